@@ -1,0 +1,108 @@
+import { lstatSync, readlinkSync } from "node:fs";
+import { dirname, isAbsolute, join, parse, relative, resolve, sep } from "node:path";
+import { describe, EncodingError } from "./errors.ts";
+
+export interface ResolveOptions {
+  /** Refuse a path that names nothing. Default: false. */
+  mustExist?: boolean;
+}
+
+const WINDOWS = Deno.build.os === "windows";
+const MOST_LINKS = 40;
+const LONGEST_PATH = 4096;
+
+/**
+ * The absolute path, free of symbolic links, that `path` names when taken from `root`. Throws an
+ * EncodingError unless that is `root` or lies inside it. Open the result, not the original.
+ */
+export function resolveInside(root: string, path: string, options: ResolveOptions = {}): string {
+  const refuse = (reason: string) =>
+    new EncodingError("value_error", `The path ${describe(path)} ${reason}`);
+  const flaw = findFlaw(path, WINDOWS);
+  if (flaw !== undefined) throw refuse(flaw);
+
+  const given = resolve(root);
+  const base = follow(parse(given).root, given).path;
+  // Merely looking at \\host\share makes Windows connect to the host.
+  const drive = parse(path).root;
+  const foreign = WINDOWS && drive.length > 1 &&
+    ![given, base].some((own) => contains(parse(own).root, drive));
+  const found = foreign ? undefined : follow(base, path);
+  // Checked first, so that no answer tells what exists outside.
+  if (found === undefined || !contains(base, found.path)) {
+    throw refuse(`leads outside ${given}. Give a path inside that folder, relative to it`);
+  }
+  if (found.problem !== undefined) throw refuse(`cannot be followed: ${found.problem}`);
+  if (options.mustExist && !found.exists) throw refuse(`does not exist in ${given}`);
+  return found.path;
+}
+
+/** Why the text of a path is unusable, whatever is on the disk. */
+export function findFlaw(path: string, windows: boolean): string | undefined {
+  if (path.includes("\0")) return "contains a NUL character";
+  if (!path.isWellFormed()) return "is not valid Unicode";
+  if (path.length > LONGEST_PATH) return `is longer than ${LONGEST_PATH} characters`;
+  if (/^[a-z][a-z0-9+.-]+:\/\//i.test(path)) return "is a URL, but only local files are read";
+  if (!windows) return undefined;
+  for (const name of path.replace(/^[a-z]:(?=[\\/])/i, "").split(/[\\/]/)) {
+    if (name === "." || name === "..") continue;
+    // Windows drops a final dot or space, takes ":" for a drive or stream, and NUL for a device.
+    if (
+      /[<>:"|?*]|[. ]$|^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) *(\.|$)/i.test(name)
+    ) {
+      return `has the part ${describe(name)}, which is not a plain file name on Windows`;
+    }
+  }
+}
+
+function contains(folder: string, path: string): boolean {
+  const route = relative(folder, path);
+  return route !== ".." && !route.startsWith(`..${sep}`) && !isAbsolute(route);
+}
+
+interface Destination {
+  path: string;
+  exists: boolean;
+  problem?: string;
+}
+
+/** Walks a path name by name as the system does, but carries on past names that do not exist. */
+function follow(start: string, path: string): Destination {
+  let current = start;
+  let exists = true;
+  let links = 0;
+  const pending: string[] = [];
+  const enter = (route: string) => {
+    const { root } = parse(route);
+    if (root !== "") current = resolve(current, root);
+    pending.push(...route.slice(root.length).split(WINDOWS ? /[\\/]/ : "/").reverse());
+  };
+
+  enter(path);
+  for (let name = pending.pop(); name !== undefined; name = pending.pop()) {
+    if (name === "" || name === ".") continue;
+    if (name === "..") {
+      current = dirname(current);
+      continue;
+    }
+    const next = join(current, name);
+    try {
+      if (!lstatSync(next).isSymbolicLink()) current = next;
+      else if (++links <= MOST_LINKS) enter(readlinkSync(next));
+      else return { path: next, exists: false, problem: "its symbolic links form a loop" };
+    } catch (error) {
+      const { code } = error as { code?: string };
+      if (code !== "ENOENT") return { path: next, exists: false, problem: explain(code) };
+      exists = false;
+      current = next;
+    }
+  }
+  return { path: current, exists };
+}
+
+function explain(code: string | undefined): string {
+  if (code === "ENOTDIR") return "a part of it is a file, not a folder";
+  if (code === "ENAMETOOLONG") return "a name in it is too long";
+  if (code === "EACCES" || code === "EPERM") return "permission is denied";
+  return `the system reports ${code ?? "an error"}`;
+}

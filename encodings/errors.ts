@@ -1,0 +1,55 @@
+/** The `type` of a 422 entry. All but `limit_exceeded` are the protocol's. */
+export type EncodingErrorType =
+  | "array_decode_error"
+  | "array_dimensionality_mismatch"
+  | "array_dtype_mismatch"
+  | "array_expected_integer"
+  | "array_invalid_dtype"
+  | "array_non_numeric"
+  | "array_shape_mismatch"
+  | "array_value_out_of_range"
+  | "json_invalid"
+  | "limit_exceeded"
+  | "value_error";
+
+/** The data is at fault, not the program: report the message without a stack trace. */
+export class EncodingError extends Error {
+  override name = "EncodingError";
+  readonly type: EncodingErrorType;
+
+  constructor(type: EncodingErrorType, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.type = type;
+  }
+}
+
+/** The data may be well formed, but is larger than a limit allows. */
+export class LimitError extends EncodingError {
+  override name = "LimitError";
+
+  constructor(message: string, options?: ErrorOptions) {
+    super("limit_exceeded", message, options);
+  }
+}
+
+/** A buffer or its envelope is malformed. */
+export function decodeError(message: string, options?: ErrorOptions): EncodingError {
+  return new EncodingError("array_decode_error", message, options);
+}
+
+const LONGEST_QUOTE = 120;
+
+/** A value as a message shows it: short, however large the value is. */
+export function describe(value: unknown): string {
+  if (typeof value === "string") {
+    return JSON.stringify(value.slice(0, LONGEST_QUOTE)) +
+      (value.length > LONGEST_QUOTE ? "…" : "");
+  }
+  if (Array.isArray(value)) return `a list of length ${value.length}`;
+  if (ArrayBuffer.isView(value)) return `a typed array (${value.constructor.name})`;
+  if (value instanceof Promise) return "a promise (is an await missing?)";
+  if (typeof value === "function") return "a function";
+  if (typeof value === "object" && value !== null) return "an object";
+  const text = String(value);
+  return text.length > LONGEST_QUOTE ? `${text.slice(0, LONGEST_QUOTE)}…` : text;
+}

@@ -1,0 +1,214 @@
+import { type BinrefOptions, BinrefWriter } from "./binref_writer.ts";
+import { describe, EncodingError } from "./errors.ts";
+import { ELEMENTS_PER_PIECE, jsonBufferPieces, numberToJson } from "./json_buffer.ts";
+import { compressFrame } from "./lz4.ts";
+import { checkSize, isNDArray, type NDArray } from "./ndarray.ts";
+import { formatFloat } from "./spelling.ts";
+import { bytesOf, dtypeOfStorage, isTypedArray } from "./storage.ts";
+
+export const FORMATS = ["json", "json+base64", "json+binref"] as const;
+export type Format = typeof FORMATS[number];
+
+export interface WriteOptions {
+  format: Format;
+  /** Applies to base64 and binref buffers; json has none. */
+  compression?: "lz4" | null;
+  /** Required by json+binref. */
+  binref?: BinrefOptions;
+  /**
+   * How NaN and infinities are written outside arrays. `quoted` (the default) is valid JSON;
+   * `unquoted` suits requests, since servers read it in bare lists too.
+   */
+  nonFinite?: "quoted" | "unquoted";
+}
+
+const CHUNK_LENGTH = 2 ** 20;
+/** Bytes that make one chunk of base64. */
+const BASE64_SLICE = CHUNK_LENGTH / 4 * 3;
+const DEEPEST = 1000;
+const encoder = new TextEncoder();
+
+/**
+ * The value as JSON, in chunks of about 1 MiB that each own their buffer. Every NDArray and typed
+ * array becomes an envelope. Whatever can fail, binref files included, happens before the first
+ * chunk; large arrays are then encoded as chunks are taken, so leave them unchanged until the end.
+ */
+export function* writePayload(value: unknown, options: WriteOptions): Generator<Uint8Array> {
+  let pending = "";
+  for (const part of new Outline(options).of(value)) {
+    for (const piece of typeof part === "string" ? slices(part) : part) {
+      if (pending.length + piece.length > CHUNK_LENGTH && pending !== "") {
+        yield encoder.encode(pending);
+        pending = "";
+      }
+      pending += piece;
+    }
+  }
+  yield encoder.encode(pending);
+}
+
+/** The whole payload in one buffer. */
+export function payloadBytes(value: unknown, options: WriteOptions): Uint8Array {
+  const chunks = [...writePayload(value, options)];
+  if (chunks.length === 1) return chunks[0];
+  const bytes = new Uint8Array(chunks.reduce((total, chunk) => total + chunk.length, 0));
+  let offset = 0;
+  for (const chunk of chunks) {
+    bytes.set(chunk, offset);
+    offset += chunk.length;
+  }
+  return bytes;
+}
+
+/** Cuts long text, never between the halves of a surrogate pair. */
+function slices(text: string): string[] {
+  const pieces = [];
+  for (let start = 0, end; start < text.length; start = end) {
+    end = start + CHUNK_LENGTH;
+    if (end < text.length && text.codePointAt(end - 1)! > 0xffff) end--;
+    pieces.push(text.slice(start, end));
+  }
+  return pieces;
+}
+
+function* base64Pieces(bytes: Uint8Array): Generator<string> {
+  for (let start = 0; start < bytes.length; start += BASE64_SLICE) {
+    yield bytes.subarray(start, start + BASE64_SLICE).toBase64();
+  }
+}
+
+/** Lays a payload out as finished text, with a generator in the place of each large buffer. */
+class Outline {
+  readonly #options: WriteOptions;
+  readonly #parts: (string | Iterable<string>)[] = [];
+  #text = "";
+  #files: BinrefWriter | undefined;
+
+  constructor(options: WriteOptions) {
+    this.#options = options;
+  }
+
+  of(value: unknown): (string | Iterable<string>)[] {
+    try {
+      this.#addValue(value, 0);
+      this.#files?.close();
+    } catch (error) {
+      this.#files?.discard();
+      throw error;
+    }
+    this.#parts.push(this.#text);
+    return this.#parts;
+  }
+
+  #add(text: string): void {
+    if (this.#text.length > CHUNK_LENGTH) this.#defer([]);
+    this.#text += text;
+  }
+
+  #defer(pieces: Iterable<string>): void {
+    this.#parts.push(this.#text, pieces);
+    this.#text = "";
+  }
+
+  #addValue(value: unknown, depth: number): void {
+    if (value === null || value === undefined) return this.#add("null");
+    switch (typeof value) {
+      case "number":
+        return this.#add(
+          this.#options.nonFinite === "unquoted" ? formatFloat(value) : numberToJson(value),
+        );
+      case "string":
+        return this.#add(JSON.stringify(value));
+      case "bigint":
+      case "boolean":
+        return this.#add(String(value));
+      case "object":
+        return this.#addObject(value, depth);
+      default:
+        throw unwritable(describe(value));
+    }
+  }
+
+  #addObject(value: object, depth: number): void {
+    if (depth > DEEPEST) {
+      throw unwritable(`a value that contains itself or is nested over ${DEEPEST} levels deep`);
+    }
+    if (Array.isArray(value)) return this.#addList(value, depth);
+    if (isTypedArray(value)) {
+      return this.#addArray({ shape: [value.length], dtype: dtypeOfStorage(value), data: value });
+    }
+    if (isNDArray(value)) return this.#addArray(value);
+    if ("toJSON" in value && typeof value.toJSON === "function") {
+      return this.#addValue(value.toJSON(), depth + 1);
+    }
+    // JSON.stringify writes a Map, a Set or a promise as {}, and the content is lost unnoticed.
+    if (Symbol.toStringTag in value) {
+      throw unwritable(`a value of type ${value[Symbol.toStringTag]}`);
+    }
+    let separator = "{";
+    for (const key of Object.keys(value)) {
+      const item = (value as Record<string, unknown>)[key];
+      if (item === undefined) continue;
+      this.#add(`${separator}${JSON.stringify(key)}:`);
+      this.#addValue(item, depth + 1);
+      separator = ",";
+    }
+    this.#add(separator === "{" ? "{}" : "}");
+  }
+
+  #addList(list: unknown[], depth: number): void {
+    if (list.length > ELEMENTS_PER_PIECE && list.findIndex((x) => !Number.isFinite(x)) === -1) {
+      const data = new Float64Array(list as number[]);
+      return this.#defer(jsonBufferPieces({ shape: [data.length], dtype: "float64", data }));
+    }
+    this.#add("[");
+    for (let i = 0; i < list.length; i++) {
+      if (i > 0) this.#add(",");
+      this.#addValue(list[i], depth + 1);
+    }
+    this.#add("]");
+  }
+
+  #addArray(array: NDArray): void {
+    checkSize(array);
+    const { format, compression } = this.#options;
+    this.#add(
+      `{"object_type":"array","shape":[${array.shape}],"dtype":"${array.dtype}","data":{"buffer":`,
+    );
+    if (format === "json") {
+      this.#addPieces(jsonBufferPieces(array), array.data.length);
+      return this.#add(`,"encoding":"json"}}`);
+    }
+    const bytes = compression ? compressFrame(bytesOf(array.data)) : bytesOf(array.data);
+    if (format === "json+base64") {
+      this.#add('"');
+      this.#addPieces(base64Pieces(bytes), bytes.length);
+      this.#add(`","encoding":"base64"`);
+    } else {
+      const place = this.#binrefWriter().append(bytes);
+      this.#add(JSON.stringify(compression ? `${place}:${bytes.length}` : place));
+      this.#add(`,"encoding":"binref"`);
+    }
+    this.#add(compression ? `,"compression":"lz4"}}` : "}}");
+  }
+
+  #addPieces(pieces: Iterable<string>, size: number): void {
+    if (size > 256) this.#defer(pieces);
+    else for (const piece of pieces) this.#add(piece);
+  }
+
+  #binrefWriter(): BinrefWriter {
+    const { binref } = this.#options;
+    if (binref === undefined) {
+      throw new EncodingError("value_error", "The json+binref format needs an output folder");
+    }
+    return this.#files ??= new BinrefWriter(binref);
+  }
+}
+
+function unwritable(what: string): EncodingError {
+  return new EncodingError(
+    "value_error",
+    `Cannot write ${what} as JSON. Use plain objects, lists, strings, numbers and arrays`,
+  );
+}

@@ -1,6 +1,7 @@
 import { isAbsolute } from "node:path";
 import { resolveInside } from "./confine.ts";
 import { decodeError, describe, EncodingError } from "./errors.ts";
+import { allocateBytes } from "./storage.ts";
 
 export interface BinrefRoot {
   /** The folder that references must stay inside. Without it, binref is refused. */
@@ -36,13 +37,8 @@ export function parseBinref(reference: string): Binref {
   return { path, offset: numbers[0] ?? 0, compressedSize: numbers[1] };
 }
 
-/** Reads `length` bytes into what `makeTarget` returns, which is called once they are known to exist. */
-export function readBinref(
-  { path, offset }: Binref,
-  length: number,
-  root: BinrefRoot,
-  makeTarget: () => Uint8Array,
-): Uint8Array {
+/** Reads `length` bytes, which are allocated only once the file is known to hold them. */
+export function readBinref({ path, offset }: Binref, length: number, root: BinrefRoot): Uint8Array {
   const tooShort = (size: number) =>
     decodeError(
       `The binref file ${describe(path)} is too short: expected ${length} bytes at offset ` +
@@ -55,7 +51,7 @@ export function readBinref(
     if (!isFile) throw decodeError(`The binref ${describe(path)} is not a regular file`);
     if (offset + length > size) throw tooShort(size);
 
-    const target = makeTarget();
+    const target = allocateBytes(length);
     using file = Deno.openSync(location);
     file.seekSync(offset, Deno.SeekMode.Start);
     for (let done = 0; done < length;) {

@@ -3,19 +3,19 @@
 import { type Base64Text, decodeBase64Into, decodedLength } from "./base64.ts";
 import { type BinrefRoot, parseBinref, readBinref } from "./binref_reader.ts";
 import { DTYPES, type TypedArray } from "./dtypes.ts";
-import { storeRows } from "./elements.ts";
 import type { Envelope } from "./envelope.ts";
 import { decodeError, describe, LimitError } from "./errors.ts";
+import { readJsonBuffer } from "./json_buffer_reader.ts";
+import { RawBuffer } from "./json_parser.ts";
+import { BACKSLASH } from "./json_scanner.ts";
 import type { Limits } from "./limits.ts";
-import { FlatList, flatten } from "./lists.ts";
 import { decompressFrame } from "./lz4.ts";
-import { checkReshape } from "./ndarray.ts";
 import { formatShape, sizeOf } from "./shape.ts";
-import { allocate, bytesOf } from "./storage.ts";
+import { allocateBytes } from "./storage.ts";
 
 export function decodeBuffer(envelope: Envelope, root: BinrefRoot, limits: Limits): TypedArray {
   const { dtype, encoding, compressed } = envelope;
-  if (encoding === "json") return decodeLists(envelope, limits);
+  if (encoding === "json") return readJsonBuffer(envelope, limits);
 
   const length = sizeOf(envelope.shape) * DTYPES[dtype].bytes;
   if (compressed && length > limits.maxDecompressedBytes) {
@@ -27,60 +27,55 @@ export function decodeBuffer(envelope: Envelope, root: BinrefRoot, limits: Limit
   let bytes = encoding === "base64"
     ? fromBase64(envelope, length)
     : fromFile(envelope, length, root);
-  if (compressed) {
-    const frame = bytes;
-    bytes = newBytes(length);
-    decompressFrame(frame, bytes);
-  }
+  if (compressed) bytes = decompressFrame(bytes, length);
   // NumPy takes any non-zero byte for true; handlers may count on 0 and 1.
   if (dtype === "bool") { for (let i = 0; i < length; i++) if (bytes[i] > 1) bytes[i] = 1; }
   return new DTYPES[dtype].Storage(bytes.buffer as ArrayBuffer);
 }
 
-function newBytes(length: number): Uint8Array {
-  return bytesOf(allocate("uint8", length));
+function fromBase64(envelope: Envelope, length: number): Uint8Array {
+  const { buffer } = envelope;
+  if (!(buffer instanceof RawBuffer && buffer.isString)) {
+    return decodeBase64Text(textOf(envelope), envelope, length);
+  }
+  try {
+    return decodeBase64Text(buffer.content, envelope, length);
+  } catch (error) {
+    // Some JSON writers escape "/" or "+". That is too rare to search every buffer for it first.
+    if (!buffer.content.includes(BACKSLASH)) throw error;
+    return decodeBase64Text(textOf(envelope), envelope, length);
+  }
 }
 
-function decodeLists({ shape, dtype, buffer }: Envelope, limits: Limits): TypedArray {
-  const list = buffer instanceof FlatList ? buffer : flatten(buffer, limits);
-  const size = sizeOf(shape);
-  if (sizeOf(list.shape) !== size) {
-    throw decodeError(
-      `Expected ${size} values in the json buffer for shape ${formatShape(shape)}, ` +
-        `got ${sizeOf(list.shape)}`,
-    );
-  }
-  checkReshape(list.shape, shape);
-  return storeRows(list.rows, size, dtype, "declared");
-}
-
-function fromBase64({ shape, dtype, buffer, compressed }: Envelope, length: number): Uint8Array {
-  if (typeof buffer !== "string") {
-    throw decodeError(`Expected the base64 buffer to be a string, got ${describe(buffer)}`);
-  }
-  const text: Base64Text = buffer;
+function decodeBase64Text(text: Base64Text, envelope: Envelope, length: number): Uint8Array {
+  const { shape, dtype, compressed } = envelope;
   const held = decodedLength(text);
-  if (!compressed && held !== length) {
-    throw decodeError(
-      `Expected ${length} bytes for ${dtype} of shape ${formatShape(shape)}, but the base64 ` +
-        `buffer holds ${held}`,
-    );
-  }
-  const bytes = newBytes(held);
+  const bytes = allocateBytes(held);
   decodeBase64Into(text, bytes);
-  return bytes;
+  if (compressed || held === length) return bytes;
+  throw decodeError(
+    `Expected ${length} bytes for ${dtype} of shape ${formatShape(shape)}, but the base64 ` +
+      `buffer holds ${held}`,
+  );
 }
 
-function fromFile({ buffer, compressed }: Envelope, length: number, root: BinrefRoot): Uint8Array {
-  if (typeof buffer !== "string") {
-    throw decodeError(`Expected the binref buffer to be a string, got ${describe(buffer)}`);
-  }
+function textOf({ buffer, encoding }: Envelope): string {
+  const raw = buffer instanceof RawBuffer;
+  if (raw && buffer.isString) return buffer.toJSON() as string;
+  if (typeof buffer === "string") return buffer;
+  throw decodeError(
+    `Expected the ${encoding} buffer to be a string, got ${raw ? "a list" : describe(buffer)}`,
+  );
+}
+
+function fromFile(envelope: Envelope, length: number, root: BinrefRoot): Uint8Array {
+  const buffer = textOf(envelope);
   const reference = parseBinref(buffer);
-  const stored = compressed ? reference.compressedSize : length;
+  const stored = envelope.compressed ? reference.compressedSize : length;
   if (stored === undefined) {
     throw decodeError(
       `Expected path:offset:compressed_size for a compressed binref, got ${describe(buffer)}`,
     );
   }
-  return readBinref(reference, stored, root, () => newBytes(stored));
+  return readBinref(reference, stored, root);
 }

@@ -25,13 +25,23 @@ export function storeRows(
   origin: Origin,
 ): TypedArray {
   const out = allocate(dtype, size);
+  storeRowsInto(rows, out, 0, dtype, origin);
+  return out;
+}
+
+/** Writes rows one after another, from element `start` on. */
+export function storeRowsInto(
+  rows: readonly Row[],
+  out: TypedArray,
+  start: number,
+  dtype: DType,
+  origin: Origin,
+): void {
   const write = writerFor(dtype);
-  let start = 0;
   for (const row of rows) {
     write(row, out, start, dtype, origin);
     start += row.length;
   }
-  return out;
 }
 
 export function isComplex(value: unknown): value is Complex {

@@ -37,3 +37,6 @@ export function checkShapeLimits(shape: readonly number[], limits: Limits): void
     );
   }
 }
+
+/** Nesting that recursive code is sure to have stack for. It caps `maxDepth`. */
+export const DEEPEST_NESTING = 1000;

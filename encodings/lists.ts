@@ -4,9 +4,10 @@ import { describe, EncodingError } from "./errors.ts";
 import { checkRank, checkShapeLimits, type Limits } from "./limits.ts";
 import { dtypeOfStorage, isTypedArray } from "./storage.ts";
 
-/** Nested lists without the nesting: their shape, and their elements in runs of any length. */
-export class FlatList {
-  constructor(readonly shape: number[], readonly rows: Row[]) {}
+/** Nested lists without the nesting: their shape, and the innermost lists. */
+export interface FlatList {
+  shape: number[];
+  rows: Row[];
 }
 
 function isList(value: unknown): value is Row {
@@ -15,7 +16,7 @@ function isList(value: unknown): value is Row {
 
 /** Checks that nested lists are rectangular. A lone value has rank 0. No element is copied. */
 export function flatten(value: unknown, limits: Limits): FlatList {
-  if (!isList(value)) return new FlatList([], [[value]]);
+  if (!isList(value)) return { shape: [], rows: [[value]] };
   const shape: number[] = [];
   for (let first: unknown = value; isList(first); first = first[0]) {
     checkRank(shape.push(first.length), limits);
@@ -41,7 +42,7 @@ export function flatten(value: unknown, limits: Limits): FlatList {
     }
   };
   collect(value, 0);
-  return new FlatList(shape, rows);
+  return { shape, rows };
 }
 
 /**

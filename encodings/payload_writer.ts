@@ -1,6 +1,7 @@
 import { type BinrefOptions, BinrefWriter } from "./binref_writer.ts";
 import { describe, EncodingError } from "./errors.ts";
-import { ELEMENTS_PER_PIECE, jsonBufferPieces, numberToJson } from "./json_buffer.ts";
+import { ELEMENTS_PER_PIECE, jsonBufferPieces, numberToJson } from "./json_buffer_writer.ts";
+import { DEEPEST_NESTING } from "./limits.ts";
 import { compressFrame } from "./lz4.ts";
 import { checkSize, isNDArray, type NDArray } from "./ndarray.ts";
 import { formatFloat } from "./spelling.ts";
@@ -25,7 +26,6 @@ export interface WriteOptions {
 const CHUNK_LENGTH = 2 ** 20;
 /** Bytes that make one chunk of base64. */
 const BASE64_SLICE = CHUNK_LENGTH / 4 * 3;
-const DEEPEST = 1000;
 const encoder = new TextEncoder();
 
 /**
@@ -130,8 +130,10 @@ class Outline {
   }
 
   #addObject(value: object, depth: number): void {
-    if (depth > DEEPEST) {
-      throw unwritable(`a value that contains itself or is nested over ${DEEPEST} levels deep`);
+    if (depth > DEEPEST_NESTING) {
+      throw unwritable(
+        `a value that contains itself or is nested over ${DEEPEST_NESTING} levels deep`,
+      );
     }
     if (Array.isArray(value)) return this.#addList(value, depth);
     if (isTypedArray(value)) {

@@ -39,6 +39,10 @@ export function allocate(dtype: DType, size: number): TypedArray {
   }
 }
 
+export function allocateBytes(length: number): Uint8Array {
+  return allocate("uint8", length) as Uint8Array;
+}
+
 export function bytesOf(data: TypedArray): Uint8Array {
   return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
 }

@@ -1,0 +1,273 @@
+import { isEnvelope, isRecord } from "./envelope.ts";
+import { LimitError } from "./errors.ts";
+import {
+  BACKSLASH,
+  CLOSE_LIST,
+  CLOSE_OBJECT,
+  COLON,
+  COMMA,
+  JsonScanner,
+  OPEN_LIST,
+  OPEN_OBJECT,
+  QUOTE,
+} from "./json_scanner.ts";
+import { BOX_WEIGHT, parseNatively, SLOT_WEIGHT } from "./native_json.ts";
+import { decodeUtf8, describePosition } from "./text.ts";
+
+/** Text up to this length goes to JSON.parse in one piece; a longer buffer is left as bytes. */
+export const PIECE_BYTES = 64 * 1024;
+const ITEMS_PER_BATCH = 8192;
+/** V8 ends the process when its heap fills up or a list nears 2^27 items, so we stop short. */
+const HEAVIEST_TREE = 1e9;
+/** Searches for a batch may fail, and look at a byte again; this many looks keep parsing linear. */
+const LOOKS_PER_BYTE = 6;
+
+/**
+ * A large `data.buffer` of an envelope, still as the JSON text in the payload. It is parsed, and
+ * checked, straight into an array's storage once the dtype is known.
+ */
+export class RawBuffer {
+  readonly #document: Uint8Array;
+  readonly #maxDepth: number;
+
+  constructor(
+    document: Uint8Array,
+    readonly start: number,
+    readonly end: number,
+    maxDepth: number,
+  ) {
+    this.#document = document;
+    this.#maxDepth = maxDepth;
+  }
+
+  get isString(): boolean {
+    return this.#document[this.start] === QUOTE;
+  }
+
+  /** The bytes between the quotes or brackets. */
+  get content(): Uint8Array {
+    return this.#document.subarray(this.start + 1, this.end - 1);
+  }
+
+  parser(): JsonParser {
+    return new JsonParser(this.#document, this.start, this.#maxDepth);
+  }
+
+  /** The ordinary string or list. */
+  toJSON(): unknown {
+    return this.parser().readValue();
+  }
+}
+
+/** Where a value sits on the way to an envelope's buffer. */
+type Place = "data" | "buffer" | undefined;
+
+/** Parses JSON from bytes, handing runs of list items to JSON.parse. */
+export class JsonParser extends JsonScanner {
+  #depthLeft: number;
+  readonly #maxDepth: number;
+  #weight = 0;
+  /** No search for a batch starts before this offset. */
+  #nextSearch = 0;
+  /** What failed and repeated searches have cost, as an offset that parsing must first reach. */
+  #searchDebt: number;
+
+  constructor(bytes: Uint8Array, position: number, maxDepth: number) {
+    super(bytes, position);
+    this.#depthLeft = this.#maxDepth = maxDepth;
+    this.#searchDebt = position - PIECE_BYTES;
+  }
+
+  readDocument(): unknown {
+    const value = this.readValue();
+    if (this.peek() !== undefined) throw this.unexpected("the end of the text");
+    return value;
+  }
+
+  readValue(place?: Place): unknown {
+    const byte = this.peek();
+    const raw = place === "buffer" ? this.#skipLargeBuffer() : undefined;
+    if (raw !== undefined) return raw;
+    if (byte === OPEN_OBJECT) return this.#readObject(place);
+    if (byte === OPEN_LIST) return this.#readList();
+    const start = this.position;
+    const value = byte === QUOTE ? this.readString() : this.readLiteral();
+    const boxed = typeof value === "string" || typeof value === "bigint";
+    this.#charge(SLOT_WEIGHT + (boxed ? 2 * SLOT_WEIGHT + this.position - start : 0));
+    return value;
+  }
+
+  /**
+   * Passes on the items of a list in batches, keeping none. For an inner list that is not in a
+   * batch it calls `onList`, which must read that list.
+   */
+  streamList(onItems: (items: unknown[]) => void, onList: () => void): void {
+    this.#readItems((items) => {
+      this.#weight = 0;
+      onItems(items);
+    }, onList);
+  }
+
+  #readList(): unknown[] {
+    const batches: unknown[][] = [];
+    this.#readItems((items) => batches.push(items));
+    return joinBatches(batches);
+  }
+
+  #readItems(onItems: (items: unknown[]) => void, onList?: () => void): void {
+    this.#enter();
+    let singles: unknown[] = [];
+    const flush = () => {
+      if (singles.length === 0) return;
+      onItems(singles);
+      singles = [];
+    };
+    if (!this.take(CLOSE_LIST)) {
+      do {
+        const batch = this.#readBatch();
+        if (batch !== undefined) {
+          flush();
+          onItems(batch);
+        } else if (onList !== undefined && this.peek() === OPEN_LIST) {
+          flush();
+          onList();
+        } else if (singles.push(this.readValue()) === ITEMS_PER_BATCH) flush();
+      } while (this.take(COMMA));
+      if (!this.take(CLOSE_LIST)) throw this.unexpected('"," or "]"');
+    }
+    flush();
+    this.#depthLeft++;
+  }
+
+  /** As many whole list items as fit in one piece, if JSON.parse reads them as we would. */
+  #readBatch(): unknown[] | undefined {
+    const { bytes, position: start } = this;
+    if (start < this.#nextSearch || start < this.#searchDebt) return undefined;
+    const limit = Math.min(start + PIECE_BYTES, bytes.length);
+    const end = findItemsEnd(bytes, start, limit);
+    if (bytes[end] !== CLOSE_LIST) this.#searchDebt += (limit - end) / LOOKS_PER_BYTE;
+    if (end === start) return undefined;
+
+    const parsed = parseNatively(`[${decodeUtf8(bytes, start, end)}]`, this.#depthLeft + 1);
+    const items = parsed?.value as unknown[] | undefined;
+    if (!items?.length) {
+      this.#nextSearch = end;
+      return undefined;
+    }
+    this.#charge(parsed!.weight);
+    this.position = end;
+    return items;
+  }
+
+  #readObject(place: Place): Record<string, unknown> {
+    this.#enter();
+    const object: Record<string, unknown> = {};
+    if (!this.take(CLOSE_OBJECT)) {
+      do {
+        if (this.peek() !== QUOTE) throw this.unexpected("a key in double quotes");
+        const key = this.readValue() as string;
+        if (!this.take(COLON)) throw this.unexpected('":"');
+        this.#charge(BOX_WEIGHT);
+        const leadsToBuffer = key === "data" || (key === "buffer" && place === "data");
+        setOwn(object, key, this.readValue(leadsToBuffer ? key : undefined));
+      } while (this.take(COMMA));
+      if (!this.take(CLOSE_OBJECT)) throw this.unexpected('"," or "}"');
+    }
+    // Keys come in any order, so only now can we tell whether that was an envelope's buffer.
+    const { data } = object;
+    if (isRecord(data) && data.buffer instanceof RawBuffer && !isEnvelope(object)) {
+      const resume = this.position;
+      this.position = data.buffer.start;
+      data.buffer = this.readValue();
+      this.position = resume;
+    }
+    this.#depthLeft++;
+    return object;
+  }
+
+  #skipLargeBuffer(): RawBuffer | undefined {
+    const { bytes, position: start } = this;
+    const end = bytes[start] === QUOTE
+      ? this.findStringEnd()
+      : bytes[start] === OPEN_LIST
+      ? findListEnd(bytes, start, this.#depthLeft)
+      : start;
+    if (end - start <= PIECE_BYTES) return undefined;
+    this.position = end;
+    return new RawBuffer(bytes, start, end, this.#maxDepth);
+  }
+
+  #enter(): void {
+    if (this.#depthLeft-- <= 0) {
+      throw new LimitError(
+        `The payload is nested more than ${this.#maxDepth} levels deep, at ` +
+          describePosition(this.bytes, this.position),
+      );
+    }
+    this.#charge(BOX_WEIGHT);
+    this.position++;
+  }
+
+  #charge(weight: number): void {
+    if ((this.#weight += weight) <= HEAVIEST_TREE) return;
+    throw new LimitError(
+      "The payload has too many plain values to hold in memory. Send large arrays encoded, " +
+        "as {shape, dtype, data: {buffer, encoding}}",
+    );
+  }
+}
+
+/** Sets a key as JSON.parse does: `__proto__` is a key like any other. */
+function setOwn(object: Record<string, unknown>, key: string, value: unknown): void {
+  if (key !== "__proto__") object[key] = value;
+  else {Object.defineProperty(object, key, {
+      value,
+      enumerable: true,
+      writable: true,
+      configurable: true,
+    });}
+}
+
+/** Joins lists without growing one step by step, which takes half as much memory again. */
+function joinBatches(batches: unknown[][]): unknown[] {
+  if (batches.length === 1) return batches[0];
+  if (batches.length <= ITEMS_PER_BATCH) return ([] as unknown[]).concat(...batches);
+  const groups: unknown[][] = [];
+  while (batches.length > 0) groups.push(joinBatches(batches.splice(0, ITEMS_PER_BATCH)));
+  return joinBatches(groups);
+}
+
+/** The offset of the comma or bracket after the last list item that ends before `limit`, else `start`. */
+function findItemsEnd(bytes: Uint8Array, start: number, limit: number): number {
+  let end = start;
+  for (let i = start, depth = 0; i < limit; i++) {
+    const byte = bytes[i];
+    if (byte > COMMA && byte < OPEN_LIST) continue;
+    if (byte === COMMA) {
+      if (depth === 0) end = i;
+    } else if (byte === QUOTE) i = skipString(bytes, i, limit);
+    else if (byte === OPEN_LIST || byte === OPEN_OBJECT) depth++;
+    else if ((byte === CLOSE_LIST || byte === CLOSE_OBJECT) && --depth < 0) return i;
+  }
+  return end;
+}
+
+/** The offset past the list at `start`; `start` if it holds an object, is too deep or never ends. */
+function findListEnd(bytes: Uint8Array, start: number, maxDepth: number): number {
+  for (let i = start, depth = 0; i < bytes.length; i++) {
+    const byte = bytes[i];
+    if (byte > QUOTE && byte < OPEN_LIST) continue;
+    if (byte === QUOTE) i = skipString(bytes, i, bytes.length);
+    else if (byte === CLOSE_LIST && --depth === 0) return i + 1;
+    else if (byte === OPEN_LIST && ++depth > maxDepth) break;
+    else if (byte === OPEN_OBJECT || byte === CLOSE_OBJECT) break;
+  }
+  return start;
+}
+
+/** The offset of the quote that closes the string at `start`, or at least `limit`. */
+function skipString(bytes: Uint8Array, start: number, limit: number): number {
+  let i = start + 1;
+  while (i < limit && bytes[i] !== QUOTE) i += bytes[i] === BACKSLASH ? 2 : 1;
+  return i;
+}

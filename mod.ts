@@ -1,0 +1,18 @@
+/**
+ * What a Tesseract imports as `tesseract`: schemas, gradients, run records and the client.
+ *
+ * @module
+ */
+export { z } from "zod";
+export type { Complex, DType } from "./encodings/dtypes.ts";
+export { type NDArray, ndarray } from "./encodings/ndarray.ts";
+export type { Context } from "./runtime/endpoints/call.ts";
+export { ValidationError } from "./runtime/errors.ts";
+export {
+  array,
+  type ArrayValue,
+  differentiable,
+  type Infer,
+  scalar,
+  type ShapeDType,
+} from "./runtime/schemas/arrays.ts";

@@ -1,0 +1,107 @@
+import { InvalidOutputError, UsageError } from "../errors.ts";
+import type { Api } from "../project/load_api.ts";
+import type { ParseContext } from "../schemas/field.ts";
+import { parse } from "../schemas/parse.ts";
+import type { NamedSizes } from "../schemas/sizes.ts";
+import { toWire } from "../schemas/wire.ts";
+import type { Settings } from "../settings/settings.ts";
+import { type Call, type DeviceUsed, finalResult, type Progress, runInCall } from "./call.ts";
+import { validateGradientResult } from "./gradient_result.ts";
+import { validateRequest, type ValidRequest } from "./request.ts";
+import { ScratchFolder } from "./scratch.ts";
+import type { Endpoint } from "./table.ts";
+
+export interface InvokeOptions {
+  readonly settings: Settings;
+  /** The folder for logs and binrefs; the output folder itself by default. */
+  readonly runPath?: string;
+  readonly signal?: AbortSignal;
+  readonly onProgress?: (progress: Progress) => void;
+  /** Gets each validated partial result of an `apply` that is an async generator. */
+  readonly onPartial?: (outputs: unknown) => unknown;
+}
+
+export interface Invoked {
+  /** The validated result as the caller gets it, with `NDArray`s for arrays and scalars. */
+  readonly value: unknown;
+  readonly device?: DeviceUsed;
+}
+
+type Handler = (...args: unknown[]) => unknown;
+
+/**
+ * The one way through which every call goes: body → validated inputs → handler → validated result.
+ * Throws a `ValidationError` for a bad request, an `InvalidOutputError` for a bad result, and
+ * whatever the handler throws.
+ */
+export async function invoke(
+  api: Api,
+  endpoint: Endpoint,
+  body: unknown,
+  options: InvokeOptions,
+): Promise<Invoked> {
+  requireEndpoint(api, endpoint);
+  const { settings, signal = new AbortController().signal, onProgress } = options;
+  const { inputPath, outputPath } = settings;
+  const context = { signal, inputPath, outputPath };
+  const runPath = options.runPath ?? outputPath;
+  const call: Call = { api, settings, endpoint, context, runPath, onProgress };
+
+  using scratch = new ScratchFolder();
+  const parsing = { settings, scratchFolder: () => scratch.path };
+  const value = await runInCall(call, async () => {
+    const request = await validateRequest(api, endpoint, body, { ...parsing, side: "input" });
+    return await answer(call, request, { ...parsing, side: "output" }, options.onPartial);
+  });
+  return { value, device: call.device };
+}
+
+/** Refuses an endpoint that the Tesseract lacks. Python's CLI looks for the first three words. */
+export function requireEndpoint(api: Api, endpoint: Endpoint): void {
+  if (api.endpoints.includes(endpoint)) return;
+  const remedy = endpoint.gradient
+    ? "For numerical gradients, write export const { jacobian, jacobianVectorProduct, " +
+      "vectorJacobianProduct } = finiteDifferences(apply)"
+    : "Export it, or give every output a dtype and sizes that are numbers or names from the inputs";
+  throw new UsageError(
+    `No such command '${endpoint.command}': this Tesseract exports no ${endpoint.handler}. ${remedy}`,
+  );
+}
+
+async function answer(
+  call: Call,
+  { inputs, gradient }: ValidRequest,
+  parsing: ParseContext,
+  onPartial: InvokeOptions["onPartial"],
+): Promise<unknown> {
+  const { api, endpoint, context } = call;
+  const handler = api.exports[endpoint.handler] as Handler | undefined;
+  if (!handler) return api.derivedAbstractEval!(inputs.sizes);
+
+  if (gradient) {
+    const paths = [gradient.inputs, gradient.outputs].map((list) => list.map(({ path }) => path));
+    const vector = gradient.vector ? [gradient.vector] : [];
+    const result = await handler.call(api.exports, inputs.value, ...paths, ...vector, context);
+    return validateGradientResult(endpoint, gradient, result, parsing);
+  }
+  const validate = (outputs: unknown) => validateOutputs(call, outputs, inputs.sizes, parsing);
+  const returned = handler.call(api.exports, inputs.value, context);
+  return validate(
+    await finalResult(returned, async (partial) => {
+      context.signal.throwIfAborted();
+      if (onPartial) await onPartial(await validate(partial));
+    }),
+  );
+}
+
+async function validateOutputs(
+  { api, endpoint }: Call,
+  outputs: unknown,
+  sizes: NamedSizes,
+  context: ParseContext,
+): Promise<unknown> {
+  const mode = endpoint.abstract ? "abstract" : "values";
+  const parsed = await parse(api.outputs, outputs, context, { mode, sizes, loc: ["outputs"] });
+  if (parsed.issues.length) throw new InvalidOutputError(endpoint.handler, parsed.issues);
+  return toWire(api.outputs, parsed, context);
+}

@@ -1,0 +1,91 @@
+import { basename } from "node:path";
+import { pathToFileURL } from "node:url";
+import { type Endpoint, ENDPOINTS } from "../endpoints/table.ts";
+import { UserError } from "../errors.ts";
+import { compileSchema } from "../schemas/compile.ts";
+import { deriveAbstractEval } from "../schemas/derive_abstract.ts";
+import type { Field } from "../schemas/field.ts";
+import type { NamedSizes } from "../schemas/sizes.ts";
+import type { Settings } from "../settings/settings.ts";
+import { type ApiSource, resolveApiPath } from "./api_path.ts";
+import { checkExports } from "./check_exports.ts";
+
+/** A loaded Tesseract. */
+export interface Api {
+  /** Absent for one that a program made in memory, which no other thread can load. */
+  readonly source?: ApiSource;
+  readonly exports: Readonly<Record<string, unknown>>;
+  readonly inputs: Field;
+  readonly outputs: Field;
+  /** The endpoints that it answers. */
+  readonly endpoints: readonly Endpoint[];
+  /** Stands in for a missing `abstractEval`, where the schemas settle the outputs' shapes. */
+  readonly derivedAbstractEval?: (sizes: NamedSizes) => unknown;
+}
+
+export interface LoadOptions {
+  /** Only the schemas and descriptions are wanted, so files that calls need may be missing. */
+  describeOnly?: boolean;
+}
+
+/** What top-level code of an API module is being loaded with. */
+export interface Load extends LoadOptions {
+  readonly settings: Settings;
+}
+
+let latestLoad: Load | undefined;
+
+/** The load that is under way on this thread, or else the last one. */
+export function currentLoad(): Load | undefined {
+  return latestLoad;
+}
+
+/** Imports the module that `settings.apiPath` names, and checks its exports and schemas. */
+export async function loadApi(settings: Settings, options: LoadOptions = {}): Promise<Api> {
+  const source = resolveApiPath(settings.apiPath);
+  latestLoad = { settings, ...options };
+  const module = await import(pathToFileURL(source.file).href);
+  const { exportName } = source;
+  if (exportName === undefined) return defineApi(module, source);
+  if (typeof module[exportName] !== "object" || module[exportName] === null) {
+    throw new UserError(
+      `${basename(source.file)} exports no Tesseract called "${exportName}" (its exports: ` +
+        `${Object.keys(module).join(", ") || "none"}). Write export const ${exportName} = ` +
+        "{ InputSchema, OutputSchema, apply }",
+    );
+  }
+  return defineApi(module[exportName], source);
+}
+
+/** Makes a Tesseract of a module's exports, or of an object like them. */
+export function defineApi(exports: Readonly<Record<string, unknown>>, source?: ApiSource): Api {
+  checkExports(exports, source ? basename(source.file) : "The module");
+  const inputs = compileRoot(exports.InputSchema, "InputSchema");
+  const outputs = compileRoot(exports.OutputSchema, "OutputSchema");
+  const derivedAbstractEval = deriveAbstractEval(inputs, outputs);
+  const endpoints = Object.values(ENDPOINTS).filter((endpoint) =>
+    exports[endpoint.handler] !== undefined || (endpoint.abstract && derivedAbstractEval)
+  );
+
+  const gradient = endpoints.find((endpoint) => endpoint.gradient);
+  if (gradient && !(inputs.differentiable && outputs.differentiable)) {
+    throw new UserError(
+      `${gradient.handler} is exported, but ${inputs.differentiable ? "Output" : "Input"}Schema ` +
+        'has no differentiable field. Mark one, as in differentiable(array(["n"], "float64"))',
+    );
+  }
+  return { source, exports, inputs, outputs, endpoints, derivedAbstractEval };
+}
+
+function compileRoot(schema: unknown, name: string): Field {
+  const field = compileSchema(schema, name);
+  if (isObjectLike(field)) return field;
+  throw new UserError(`${name} must be an object of named fields. Write z.object({ … })`);
+}
+
+function isObjectLike(field: Field): boolean {
+  if (field.kind === "union") return field.options.every(isObjectLike);
+  if (field.kind === "pipe") return field.stages.some(isObjectLike);
+  if (field.kind === "default") return isObjectLike(field.inner);
+  return field.kind === "object" || field.kind === "record";
+}

@@ -1,0 +1,49 @@
+import { isNDArray } from "../../encodings/ndarray.ts";
+import type { ArraySpec, Field } from "./field.ts";
+import {
+  arrayPatterns,
+  differentiablePatterns,
+  expandPattern,
+  getAt,
+  type Key,
+  matchPath,
+} from "./paths.ts";
+
+/** A differentiable array of a schema, as one path names it. */
+export interface Located {
+  readonly path: string;
+  readonly keys: readonly Key[];
+  readonly spec: ArraySpec;
+}
+
+/** Every differentiable array that `path` can name: more than one only through a union. */
+export function candidatesFor(schema: Field, path: string): Located[] {
+  return arrayPatterns(schema).flatMap((pattern) => {
+    const keys = pattern.field.differentiable ? matchPath(pattern, path) : undefined;
+    return keys ? [{ path, keys, spec: pattern.field.spec }] : [];
+  });
+}
+
+/** The differentiable array that parsed inputs or outputs hold at `path`, if they hold one. */
+export function locate(schema: Field, parsed: unknown, path: string): Located | undefined {
+  return candidatesFor(schema, path).find(({ keys, spec }) => fits(getAt(parsed, keys), spec));
+}
+
+/** The path of every differentiable array that parsed inputs or outputs hold. */
+export function differentiablePaths(schema: Field, parsed: unknown): string[] {
+  const paths = differentiablePatterns(schema).flatMap((pattern) => expandPattern(pattern, parsed));
+  return [...new Set(paths)].filter((path) => locate(schema, parsed, path));
+}
+
+function fits(value: unknown, { scalar, dtype, shape }: ArraySpec): boolean {
+  if (scalar) {
+    return typeof value === "object" ? value !== null && "re" in value : isPrimitiveNumber(value);
+  }
+  if (!isNDArray(value) || (dtype !== null && value.dtype !== dtype)) return false;
+  return shape === null || (shape.length === value.shape.length &&
+    shape.every((size, axis) => typeof size !== "number" || size === value.shape[axis]));
+}
+
+function isPrimitiveNumber(value: unknown): boolean {
+  return typeof value === "number" || typeof value === "bigint" || typeof value === "boolean";
+}

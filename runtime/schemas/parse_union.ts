@@ -1,0 +1,88 @@
+import type { Issue } from "../errors.ts";
+import type { Field, FieldOf } from "./field.ts";
+import { describeValue } from "./issues.ts";
+import { isRecord } from "./parse_containers.ts";
+import { ownValue } from "./paths.ts";
+import type { ParseField, Parsing, Walk } from "./walk.ts";
+
+/** Takes the first option that fits as it is, else the first that fits once converted. */
+export function* parseUnion(
+  field: FieldOf<"union">,
+  value: unknown,
+  walk: Walk,
+  parse: ParseField,
+): Parsing {
+  const options = optionsFor(field, value, walk);
+  const { lax, insideUnion } = walk;
+  let attempts = [];
+  walk.insideUnion = true;
+  try {
+    for (const converting of !lax || options.length === 1 ? [lax] : [false, true]) {
+      walk.lax = converting;
+      attempts = [];
+      for (const option of options) {
+        const attempt = yield* walk.attempt(parse(option, value, walk));
+        if (attempt.issues.length === 0 && !field.exclusive) return walk.keep(attempt);
+        attempts.push(attempt);
+      }
+      const fitting = attempts.filter((attempt) => attempt.issues.length === 0);
+      if (fitting.length === 1) return walk.keep(fitting[0]);
+      if (fitting.length > 1) {
+        const msg = `Expected a value that fits one option, got one that fits ${fitting.length}`;
+        return walk.report("value_error", msg, value);
+      }
+    }
+  } finally {
+    walk.lax = lax;
+    walk.insideUnion = insideUnion;
+  }
+  if (options.length) reportClosest(attempts.map((attempt) => attempt.issues), value, walk);
+}
+
+function optionsFor(field: FieldOf<"union">, value: unknown, walk: Walk): readonly Field[] {
+  const { discriminator, options } = field;
+  if (discriminator === undefined || !isRecord(value)) return options;
+  const tag = ownValue(value, discriminator);
+  const tags = options.map((option) => tagsOf(option, discriminator));
+  const tagged = options.filter((_, i) => tags[i].includes(tag));
+  if (tagged.length || tags.some((list) => list.length === 0)) {
+    return tagged.length ? tagged : options;
+  }
+  const expected = tags.flat().filter((tag) => tag !== undefined).map(describeValue).join(" or ");
+  walk.report(
+    tag === undefined ? "union_tag_not_found" : "union_tag_invalid",
+    `Expected ${discriminator} to be ${expected}, got ${describeValue(tag)}`,
+    value,
+    { discriminator, tag: describeValue(tag), expected_tags: expected },
+  );
+  return [];
+}
+
+function tagsOf(field: Field | undefined, discriminator: string): unknown[] {
+  switch (field?.kind) {
+    case "object":
+      return tagsOf(field.fields.get(discriminator), discriminator);
+    case "plain":
+      return [...field.schema._zod.values ?? []];
+    case "union":
+      return field.options.flatMap((option) => tagsOf(option, discriminator));
+    case "pipe":
+      return tagsOf(field.stages[0], discriminator);
+    case "optional":
+    case "default":
+      return [undefined, ...tagsOf(field.inner, discriminator)];
+    default:
+      return [];
+  }
+}
+
+/** The option that the value got inside of with the fewest faults is likely the one it meant. */
+function reportClosest(failures: Issue[][], value: unknown, walk: Walk): void {
+  const depth = walk.loc.length;
+  const entered = failures.filter((issues) => issues.every(({ loc }) => loc.length > depth));
+  const [closest] = failures.length === 1 ? failures : entered.sort((a, b) => a.length - b.length);
+  if (closest) return void walk.issues.push(...closest);
+  const reasons = new Set(failures.map(([issue]) => issue.msg));
+  const [{ type, ctx }] = failures[0];
+  walk.report(type, `Fits none of the options: ${[...reasons].join("; ")}`, value, ctx);
+}

@@ -1,0 +1,45 @@
+import { formatShape } from "../../encodings/ndarray.ts";
+import { makeIssue } from "./issues.ts";
+import type { Key } from "./paths.ts";
+import type { SizeScope, Walk } from "./walk.ts";
+
+/** The size that each name stands for. */
+export type NamedSizes = ReadonlyMap<string, number>;
+
+/**
+ * Binds the names in the shapes that a walk met, and reports the arrays that disagree. Returns the
+ * names that hold for the whole payload, `given` included.
+ */
+export function bindSizes(walk: Walk, given: NamedSizes = new Map()): NamedSizes {
+  const scopes = new Map<SizeScope, Map<string, { size: number; keys: readonly Key[] }>>();
+  const outermost = new Map(given);
+  const lookUp = (name: string, scope?: SizeScope) => {
+    for (; scope; scope = scope.parent) {
+      const binding = scopes.get(scope)?.get(name);
+      if (binding) return { size: binding.size, source: binding.keys.join(".") };
+    }
+    return given.has(name) ? { size: given.get(name)!, source: "the inputs" } : undefined;
+  };
+
+  // Outer arrays first, so that a name holds inside a list whatever the order of the fields.
+  const leaves = walk.leaves.toSorted((a, b) => a.scope.depth - b.scope.depth);
+  for (const { field, keys, value, scope } of leaves) {
+    if (field.kind !== "array" || walk.exhausted) continue;
+    const { shape } = value as { shape: number[] };
+    for (const [axis, name] of field.spec.shape?.entries() ?? []) {
+      if (typeof name !== "string") continue;
+      const bound = lookUp(name, scope);
+      if (!bound) {
+        if (!scopes.has(scope)) scopes.set(scope, new Map());
+        scopes.get(scope)!.set(name, { size: shape[axis], keys });
+        if (scope.depth === 0) outermost.set(name, shape[axis]);
+      } else if (bound.size !== shape[axis]) {
+        const msg = `Expected size ${bound.size} on axis ${axis} ("${name}", as in ` +
+          `${bound.source}), got shape ${formatShape(shape)}`;
+        walk.issues.push(makeIssue("array_shape_mismatch", [...walk.prefix, ...keys], msg, value));
+        break;
+      }
+    }
+  }
+  return outermost;
+}

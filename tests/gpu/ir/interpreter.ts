@@ -1,0 +1,106 @@
+/**
+ * The reference meaning of the IR, in float64. It also holds the front end to the promises of
+ * gpu/ir/ir.ts, and throws a plain Error when one is broken.
+ */
+import assert from "node:assert/strict";
+import { mayOverlap } from "../../../gpu/ir/ir.ts";
+import type {
+  Access,
+  Base,
+  Block,
+  BoundKernel,
+  Buffer,
+  Check,
+  CountedLoop,
+  Statement,
+  Variable,
+} from "../../../gpu/ir/ir.ts";
+import { evaluate } from "../../../gpu/ir/operations.ts";
+
+/** A failed `check`. */
+export class Fault extends Error {
+  readonly check: Check;
+
+  constructor(check: Check) {
+    super(`${check.location.file}:${check.location.line}: ${check.reason}`);
+    this.check = check;
+  }
+}
+
+/** Evaluates the kernel at `x` and returns y. Throws a `Fault` where the kernel faults. */
+export function interpret(bound: BoundKernel, x: Float64Array = bound.x): Float64Array {
+  const { kernel } = bound;
+  const values: number[] = [];
+  // Plain lists, so that an element that was never written is undefined.
+  const memory = new Map<Buffer, { [index: number]: number }>(bound.data);
+  const y: number[] = new Array(kernel.output.length);
+  memory.set(kernel.input, x).set(kernel.output, y);
+
+  const baseOf = (base: Base) => typeof base === "number" ? base : values[base.id];
+  function address({ buffer, base }: Access, index: number): number {
+    const at = baseOf(base) + index;
+    if (index >= 0 && at < buffer.length) return at;
+    throw new Error(`${buffer.name}[${at}] is outside its ${buffer.length} elements`);
+  }
+  const environment = {
+    get: (variable: Variable) => values[variable.id],
+    load(access: Access, index: number): number {
+      const value = memory.get(access.buffer)![address(access, index)];
+      if (value === undefined) throw new Error(`${access.buffer.name}[${index}] is not written`);
+      return value;
+    },
+  };
+
+  function runCounted(loop: CountedLoop): void {
+    const { counter, step, body } = loop;
+    const end = evaluate(loop.end, environment);
+    for (let i = evaluate(loop.start, environment); step > 0 ? i < end : i > end; i += step) {
+      for (const [p, q] of loop.apart) {
+        const [a, b] = [p, q].map((base) => ({ buffer: kernel.output, base, index: loop.end }));
+        assert.ok(!mayOverlap(loop, a, b) && baseOf(p) !== baseOf(q), "bases are not apart");
+      }
+      values[counter.id] = i;
+      if (run(body)) return;
+    }
+  }
+
+  /** Returns true on a `break`. */
+  function step(statement: Statement): boolean {
+    switch (statement.kind) {
+      case "let":
+      case "set":
+        values[statement.variable.id] = evaluate(statement.value, environment);
+        return false;
+      case "allocate":
+        memory.set(statement.buffer, new Array(statement.buffer.length));
+        return false;
+      case "store": {
+        const at = address(statement, evaluate(statement.index, environment));
+        memory.get(statement.buffer)![at] = evaluate(statement.value, environment);
+        return false;
+      }
+      case "if":
+        return run(
+          evaluate(statement.condition, environment) ? statement.then : statement.otherwise,
+        );
+      case "for":
+        runCounted(statement);
+        return false;
+      case "loop":
+        for (let count = 0; !run(statement.body); count++) {
+          if (count > 1e7) throw new Error("A loop does not end");
+        }
+        return false;
+      case "break":
+        return true;
+      case "check":
+        if (!evaluate(statement.condition, environment)) throw new Fault(statement);
+        return false;
+    }
+  }
+
+  const run = (block: Block): boolean => block.some(step);
+  run(kernel.body);
+  assert.ok(!y.includes(undefined!), "an output is not written");
+  return Float64Array.from(y);
+}

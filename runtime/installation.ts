@@ -1,7 +1,68 @@
-/** Where this copy of the product lives. */
+/** Where this copy of the product lives: in a checkout, or in a bundle of plain JavaScript. */
+import { basename, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import manifest from "../deno.json" with { type: "json" };
+
+export const VERSION: string = manifest.version;
+
+/** True in the npm package, the executables and images, whose modules all lie in one folder. */
+export const IS_BUNDLE: boolean = import.meta.url.endsWith(".js");
 
 /** The folder that holds our own code, whose frames are left out of an author's stack trace. */
-export const CODE_ROOT: URL = new URL("../", import.meta.url);
+export const CODE_ROOT: URL = new URL(IS_BUNDLE ? "./" : "../", import.meta.url);
+
+/** What a checkout's product is made of, relative to `CODE_ROOT`. */
+export const SOURCES: readonly string[] = [
+  "build/",
+  "cli/",
+  "encodings/",
+  "gpu/",
+  "runtime/",
+  "main.ts",
+  "mod.ts",
+];
 
 /** The module that every worker starts from. */
-export const WORKER_ENTRY: URL = new URL("./workers/entry.ts", import.meta.url);
+export const WORKER_ENTRY: URL = new URL(
+  IS_BUNDLE ? "worker.js" : "runtime/workers/entry.ts",
+  CODE_ROOT,
+);
+
+/**
+ * A static file or folder that ships with the product, named by its path in a checkout, or as
+ * `package/file` for one from npm. It must be listed in `build/bundle/assets.ts`.
+ */
+export function assetUrl(path: string): URL {
+  if (IS_BUNDLE) return new URL(`assets/${path}`, CODE_ROOT);
+  const isOurs = SOURCES.some((source) => path.startsWith(source));
+  return isOurs ? new URL(path, CODE_ROOT) : new URL(import.meta.resolve(path));
+}
+
+/** The program and arguments that run the `tesseract` command of the code in `root`. */
+export function launchCommand(deno: string, root: URL, config?: string): string[] {
+  const path = (name: string) => fileURLToPath(new URL(name, root));
+  const main = path(IS_BUNDLE ? "main.js" : "main.ts");
+  return [deno, "run", "-A", "--config", config ?? path("deno.json"), main];
+}
+
+/** The program and arguments that run this same `tesseract` command in another process. */
+export function selfCommand(): string[] {
+  return Deno.build.standalone ? [Deno.execPath()] : launchCommand(Deno.execPath(), CODE_ROOT);
+}
+
+/** The arguments of `tesseract`. A binary called as `tesseract-runtime` implies `runtime`. */
+export async function commandArguments(): Promise<string[]> {
+  if (!Deno.build.standalone || Deno.args[0] === "runtime") return Deno.args;
+  // Unlike Deno.execPath(), argv0 keeps the name of a symbolic link.
+  const { argv0 } = (await import("node:process")).default;
+  const isRuntime = /^tesseract-runtime(\.exe)?$/i.test(basename(argv0));
+  return isRuntime ? ["runtime", ...Deno.args] : Deno.args;
+}
+
+/** The user's folder for what we can make again: bundles and merged configs. */
+export function cacheFolder(): string {
+  const variable = (name: string) => Deno.env.get(name) || undefined;
+  const home = variable("HOME") ?? variable("USERPROFILE") ?? ".";
+  const caches = variable("XDG_CACHE_HOME") ?? variable("LOCALAPPDATA") ?? join(home, ".cache");
+  return variable("TESSERACT_CACHE_DIR") ?? join(caches, "tesseract-deno");
+}

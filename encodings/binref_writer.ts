@@ -1,5 +1,6 @@
 import { join, relative, sep } from "node:path";
 import { resolveInside } from "./confine.ts";
+import { EncodingError } from "./errors.ts";
 
 export interface BinrefOptions {
   /** The folder that references are relative to. */
@@ -34,17 +35,18 @@ export class BinrefWriter {
   /** Writes the bytes and returns their place as `path:offset`. */
   append(bytes: Uint8Array): string {
     const { baseDir, subfolder = "", maxFileBytes = DEFAULT_MAX_FILE_BYTES } = this.#options;
-    const folder = this.#file === undefined || this.#size > maxFileBytes
-      ? resolveInside(baseDir, subfolder)
-      : undefined;
     try {
-      if (folder !== undefined) this.#startFile(folder);
+      if (this.#file === undefined || this.#size > maxFileBytes) {
+        this.#startFile(resolveInside(baseDir, subfolder));
+      }
       for (let done = 0; done < bytes.length;) {
         const count = this.#file!.writeSync(bytes.subarray(done, done + LARGEST_WRITE));
         if (count === 0) throw new Error("The disk accepts no more data");
         done += count;
       }
     } catch (cause) {
+      // A subfolder that is refused for its name alone is no fault of the disk.
+      if (cause instanceof EncodingError && cause.cause === undefined) throw cause;
       throw new StorageError(
         `Cannot write array data to ${join(baseDir, subfolder)}: ${(cause as Error).message}. ` +
           "Check that the output folder is writable and that its disk has room",

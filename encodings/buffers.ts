@@ -7,7 +7,7 @@ import type { Envelope } from "./envelope.ts";
 import { decodeError, describe, LimitError } from "./errors.ts";
 import { readJsonBuffer } from "./json_buffer_reader.ts";
 import { RawBuffer } from "./json_parser.ts";
-import { BACKSLASH } from "./json_scanner.ts";
+import { BACKSLASH } from "./json_extents.ts";
 import type { Limits } from "./limits.ts";
 import { decompressFrame } from "./lz4.ts";
 import { formatShape, sizeOf } from "./shape.ts";

@@ -1,4 +1,3 @@
-import { lstatSync, readlinkSync } from "node:fs";
 import { dirname, isAbsolute, join, parse, relative, resolve, sep } from "node:path";
 import { describe, EncodingError } from "./errors.ts";
 
@@ -8,6 +7,7 @@ export interface ResolveOptions {
 }
 
 const WINDOWS = Deno.build.os === "windows";
+const BEFORE_PARENT = WINDOWS ? /(?<=[\\/])(?=\.\.(?:[\\/]|$))/ : /(?<=\/)(?=\.\.(?:\/|$))/;
 const MOST_LINKS = 40;
 const LONGEST_PATH = 4096;
 
@@ -16,8 +16,8 @@ const LONGEST_PATH = 4096;
  * EncodingError unless that is `root` or lies inside it. Open the result, not the original.
  */
 export function resolveInside(root: string, path: string, options: ResolveOptions = {}): string {
-  const refuse = (reason: string) =>
-    new EncodingError("value_error", `The path ${describe(path)} ${reason}`);
+  const refuse = (reason: string, details?: ErrorOptions) =>
+    new EncodingError("value_error", `The path ${describe(path)} ${reason}`, details);
   const flaw = findFlaw(path, WINDOWS);
   if (flaw !== undefined) throw refuse(flaw);
 
@@ -27,12 +27,14 @@ export function resolveInside(root: string, path: string, options: ResolveOption
   const drive = parse(path).root;
   const foreign = WINDOWS && drive.length > 1 &&
     ![given, base].some((own) => contains(parse(own).root, drive));
-  const found = foreign ? undefined : follow(base, path);
+  const found = foreign ? undefined : followFrom(base, path);
   // Checked first, so that no answer tells what exists outside.
   if (found === undefined || !contains(base, found.path)) {
     throw refuse(`leads outside ${given}. Give a path inside that folder, relative to it`);
   }
-  if (found.problem !== undefined) throw refuse(`cannot be followed: ${found.problem}`);
+  if (found.problem !== undefined) {
+    throw refuse(`cannot be followed: ${explain(found.problem)}`, { cause: found.problem });
+  }
   if (options.mustExist && !found.exists) throw refuse(`does not exist in ${given}`);
   return found.path;
 }
@@ -63,7 +65,20 @@ function contains(folder: string, path: string): boolean {
 interface Destination {
   path: string;
   exists: boolean;
-  problem?: string;
+  problem?: Error;
+}
+
+/** Like `follow`, but stops at a ".." that would turn back from a folder beside `base`. */
+function followFrom(base: string, path: string): Destination {
+  let found: Destination = { path: base, exists: true };
+  // Whether "../elsewhere/../base" works would tell a caller whether "elsewhere" exists.
+  for (const leg of path.split(BEFORE_PARENT)) {
+    if (!contains(base, found.path) && !contains(found.path, base)) break;
+    const next = follow(found.path, leg);
+    found = { ...next, exists: found.exists && next.exists };
+    if (found.problem !== undefined) break;
+  }
+  return found;
 }
 
 /** Walks a path name by name as the system does, but carries on past names that do not exist. */
@@ -87,12 +102,17 @@ function follow(start: string, path: string): Destination {
     }
     const next = join(current, name);
     try {
-      if (!lstatSync(next).isSymbolicLink()) current = next;
-      else if (++links <= MOST_LINKS) enter(readlinkSync(next));
-      else return { path: next, exists: false, problem: "its symbolic links form a loop" };
+      if (!Deno.lstatSync(next).isSymlink) current = next;
+      else if (++links <= MOST_LINKS) enter(Deno.readLinkSync(next));
+      else {return {
+          path: next,
+          exists: false,
+          problem: new Error("its symbolic links form a loop"),
+        };}
     } catch (error) {
-      const { code } = error as { code?: string };
-      if (code !== "ENOENT") return { path: next, exists: false, problem: explain(code) };
+      if (!(error instanceof Deno.errors.NotFound)) {
+        return { path: next, exists: false, problem: error as Error };
+      }
       exists = false;
       current = next;
     }
@@ -100,9 +120,8 @@ function follow(start: string, path: string): Destination {
   return { path: current, exists };
 }
 
-function explain(code: string | undefined): string {
-  if (code === "ENOTDIR") return "a part of it is a file, not a folder";
-  if (code === "ENAMETOOLONG") return "a name in it is too long";
-  if (code === "EACCES" || code === "EPERM") return "permission is denied";
-  return `the system reports ${code ?? "an error"}`;
+function explain(error: Error): string {
+  if (error instanceof Deno.errors.NotADirectory) return "a part of it is a file, not a folder";
+  // The rest of the system's message repeats the whole path.
+  return error.message.split(/ \(os error|:/)[0];
 }

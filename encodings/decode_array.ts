@@ -8,7 +8,7 @@ import { isEnvelope, isRecord, parseEnvelope } from "./envelope.ts";
 import { describe, EncodingError } from "./errors.ts";
 import { checkShapeLimits, DEFAULT_LIMITS, type Limits } from "./limits.ts";
 import { checkNotInterleaved, flatten, inferDType } from "./lists.ts";
-import { checkDType, checkSize, isNDArray, type NDArray } from "./ndarray.ts";
+import { checkDType, checkShape, checkSize, isNDArray, type NDArray } from "./ndarray.ts";
 import { sizeOf } from "./shape.ts";
 import { dtypeOfStorage, isTypedArray, owned } from "./storage.ts";
 
@@ -60,11 +60,13 @@ function sourceOf(value: unknown, wanted: DType | null, root: BinrefRoot, limits
     return { shape, dtype, load: () => stray ? (data as Uint8Array).map(Math.sign) : data };
   }
   if (isTypedArray(value.data)) {
-    checkDType(value.dtype);
+    const { shape, dtype = dtypeOfStorage(value.data), data } = value;
+    checkShape(shape);
+    checkDType(dtype);
     throw new EncodingError(
       "array_dtype_mismatch",
-      `Expected a shape and ${value.dtype} data, got ${describe(value.shape)} and ` +
-        `${describe(value.data)}. Make arrays with ndarray(data, shape)`,
+      `The array's data is ${describe(data)}, but its dtype is ${value.dtype ?? "missing"}. ` +
+        "Make arrays with ndarray(data, shape)",
     );
   }
   if (!("shape" in value || "dtype" in value || "data" in value)) throw notAnArray(value);

@@ -1,16 +1,17 @@
 import { isEnvelope, isRecord } from "./envelope.ts";
 import { LimitError } from "./errors.ts";
 import {
-  BACKSLASH,
   CLOSE_LIST,
   CLOSE_OBJECT,
   COLON,
   COMMA,
-  JsonScanner,
+  findItemsEnd,
+  findListEnd,
   OPEN_LIST,
   OPEN_OBJECT,
   QUOTE,
-} from "./json_scanner.ts";
+} from "./json_extents.ts";
+import { JsonScanner } from "./json_scanner.ts";
 import { BOX_WEIGHT, parseNatively, SLOT_WEIGHT } from "./native_json.ts";
 import { decodeUtf8, describePosition } from "./text.ts";
 
@@ -235,39 +236,4 @@ function joinBatches(batches: unknown[][]): unknown[] {
   const groups: unknown[][] = [];
   while (batches.length > 0) groups.push(joinBatches(batches.splice(0, ITEMS_PER_BATCH)));
   return joinBatches(groups);
-}
-
-/** The offset of the comma or bracket after the last list item that ends before `limit`, else `start`. */
-function findItemsEnd(bytes: Uint8Array, start: number, limit: number): number {
-  let end = start;
-  for (let i = start, depth = 0; i < limit; i++) {
-    const byte = bytes[i];
-    if (byte > COMMA && byte < OPEN_LIST) continue;
-    if (byte === COMMA) {
-      if (depth === 0) end = i;
-    } else if (byte === QUOTE) i = skipString(bytes, i, limit);
-    else if (byte === OPEN_LIST || byte === OPEN_OBJECT) depth++;
-    else if ((byte === CLOSE_LIST || byte === CLOSE_OBJECT) && --depth < 0) return i;
-  }
-  return end;
-}
-
-/** The offset past the list at `start`; `start` if it holds an object, is too deep or never ends. */
-function findListEnd(bytes: Uint8Array, start: number, maxDepth: number): number {
-  for (let i = start, depth = 0; i < bytes.length; i++) {
-    const byte = bytes[i];
-    if (byte > QUOTE && byte < OPEN_LIST) continue;
-    if (byte === QUOTE) i = skipString(bytes, i, bytes.length);
-    else if (byte === CLOSE_LIST && --depth === 0) return i + 1;
-    else if (byte === OPEN_LIST && ++depth > maxDepth) break;
-    else if (byte === OPEN_OBJECT || byte === CLOSE_OBJECT) break;
-  }
-  return start;
-}
-
-/** The offset of the quote that closes the string at `start`, or at least `limit`. */
-function skipString(bytes: Uint8Array, start: number, limit: number): number {
-  let i = start + 1;
-  while (i < limit && bytes[i] !== QUOTE) i += bytes[i] === BACKSLASH ? 2 : 1;
-  return i;
 }

@@ -1,14 +1,7 @@
 import { describe, EncodingError, LimitError } from "./errors.ts";
+import { BACKSLASH, COMMA, findClosingQuote } from "./json_extents.ts";
 import { decodeUtf8, describePosition } from "./text.ts";
 
-export const QUOTE = 0x22;
-export const COMMA = 0x2c;
-export const COLON = 0x3a;
-export const OPEN_LIST = 0x5b;
-export const CLOSE_LIST = 0x5d;
-export const OPEN_OBJECT = 0x7b;
-export const CLOSE_OBJECT = 0x7d;
-export const BACKSLASH = 0x5c;
 const PLUS = 0x2b;
 const MINUS = 0x2d;
 const POINT = 0x2e;
@@ -94,12 +87,8 @@ export class JsonScanner {
 
   /** The offset just past the string that starts here. Its content is not checked. */
   findStringEnd(): number {
-    const { bytes } = this;
-    for (let quote = this.position; (quote = bytes.indexOf(QUOTE, quote + 1)) >= 0;) {
-      let before = quote - 1;
-      while (bytes[before] === BACKSLASH) before--;
-      if ((quote - before) % 2 === 1) return quote + 1;
-    }
+    const quote = findClosingQuote(this.bytes, this.position, this.bytes.length);
+    if (quote < this.bytes.length) return quote + 1;
     throw this.#error("the string that starts here has no closing quote", this.position);
   }
 

@@ -9,7 +9,9 @@ const strictUtf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 /** The text of a file as editors and shells save it: UTF-8 or UTF-16, with or without a BOM. */
 export function decodeText(bytes: Uint8Array): string {
   const utf8 = toUtf8(bytes);
-  return decodeUtf8(utf8, 0, utf8.length);
+  const text = decodeUtf8(utf8, 0, utf8.length);
+  if (text.includes("\0")) throw notText();
+  return text;
 }
 
 /** The bytes without a byte-order mark, and converted if they are UTF-16. UTF-8 is not copied. */
@@ -52,26 +54,28 @@ export function describePosition(bytes: Uint8Array, offset: number): string {
 }
 
 function detectUtf16(bytes: Uint8Array): Utf16 | undefined {
-  const marked = bytes[0] === 0xff && bytes[1] === 0xfe
-    ? "utf-16le"
-    : bytes[0] === 0xfe && bytes[1] === 0xff
-    ? "utf-16be"
-    : undefined;
-  if (
-    bytes[marked ? 2 : 0] === 0 && bytes[marked ? 3 : 1] === 0 ||
-    bytes[1] === 0 && bytes[2] === 0 && bytes[3] === 0
-  ) {
-    throw new EncodingError("value_error", `The text is UTF-32 or binary data. ${ADVICE}`);
+  // A byte-order mark or an ASCII first character in UTF-32, which would pass for UTF-16.
+  const first = bytes[0], second = bytes[1], third = bytes[2], fourth = bytes[3];
+  const marked = first === 0xff && second === 0xfe;
+  if ((first === 0 && second === 0) || ((marked || second === 0) && third === 0 && fourth === 0)) {
+    throw notText();
   }
-  if (marked) return marked;
+  if (marked) return "utf-16le";
+  if (first === 0xfe && second === 0xff) return "utf-16be";
+
   // Text has no zero bytes in UTF-8; in UTF-16 each ASCII character has one, always on one side.
+  const sampled = Math.min(bytes.length, 128);
   let even = 0, odd = 0;
-  for (let i = 0, end = Math.min(bytes.length - 1, 128); i < end; i += 2) {
-    if (bytes[i] === 0) even++;
-    if (bytes[i + 1] === 0) odd++;
+  for (let i = 0; i + 1 < sampled; i += 2) {
+    if (bytes[i] === 0 && bytes[i + 1] < 0x80) even++;
+    if (bytes[i + 1] === 0 && bytes[i] < 0x80) odd++;
   }
-  if (bytes.length % 2 !== 0 || Math.max(even, odd) < Math.min(bytes.length, 128) / 16) return;
-  return odd > even ? "utf-16le" : even > odd ? "utf-16be" : undefined;
+  if (Math.max(even, odd) < sampled / 8) return undefined;
+  return odd > 4 * even ? "utf-16le" : even > 4 * odd ? "utf-16be" : undefined;
+}
+
+function notText(): EncodingError {
+  return new EncodingError("value_error", `The text is UTF-32 or binary data. ${ADVICE}`);
 }
 
 function convertUtf16(bytes: Uint8Array, encoding: Utf16): Uint8Array {

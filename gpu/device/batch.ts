@@ -3,13 +3,6 @@
  * leaves and `y` that of the requested output leaves, each leaf in C order.
  */
 
-/** One differentiable array or scalar, by its protocol path. */
-export interface Leaf {
-  readonly path: string;
-  /** Its number of elements. */
-  readonly size: number;
-}
-
 /**
  * The directions of a batch. Direction k moves x by a vector s, and its quotient is
  * (y(x + s) − y(x − s)) / 2h when central, (y(x + s) − y(x)) / h when forward.
@@ -28,25 +21,19 @@ export type Directions =
   };
 
 export interface DeviceBatch {
-  readonly inputs: readonly Leaf[];
-  readonly outputs: readonly Leaf[];
   readonly directions: Directions;
   readonly scheme: "central" | "forward";
   /** Laid out like y. With it, each quotient is contracted with it on the device. */
   readonly cotangent?: Float64Array;
+  /** Flags the directions that would otherwise only be listed as `kinked`. */
+  readonly distrustKinks?: boolean;
 }
 
-/** Why a direction's pair of evaluations cannot be trusted in float32. */
-export type FlagReason =
-  | "branches differ"
-  | "not finite"
-  | "index out of range"
-  | "integer overflow"
-  | "iteration cap";
-
+/** A direction whose pair of evaluations cannot be trusted in float32. */
 export interface FlaggedDirection {
   readonly direction: number;
-  readonly reason: FlagReason;
+  /** Follows "because". */
+  readonly reason: string;
 }
 
 export interface DeviceCounts {
@@ -73,13 +60,12 @@ export interface DeviceResult {
    * Flagged directions contribute zero, so the caller can add what the CPU finds for them.
    */
   readonly values: Float64Array;
+  /** The same rows, with one column a direction. It is `values` itself unless they are signs. */
+  readonly quotients: Float64Array;
+  /** Directions that crossed a kink of abs, min, max or sign, where rounding counts for more. */
+  readonly kinked: readonly number[];
   readonly flagged: readonly FlaggedDirection[];
   readonly counts: DeviceCounts;
-}
-
-/** The number of elements in a concatenation of leaves. */
-export function totalSize(leaves: readonly Leaf[]): number {
-  return leaves.reduce((sum, leaf) => sum + leaf.size, 0);
 }
 
 export function directionCount(directions: Directions): number {

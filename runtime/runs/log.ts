@@ -1,0 +1,111 @@
+/** What an author calls to add to the record of the current run. */
+import { resolve } from "node:path";
+import { isNDArray, type NDArray } from "../../encodings/ndarray.ts";
+import { type Call, type Context, currentCall } from "../endpoints/call.ts";
+import { UserError } from "../errors.ts";
+import { describeValue } from "../schemas/issues.ts";
+import { type Recorder, runFolderOf } from "./run_folder.ts";
+
+interface Run {
+  readonly recorder: Recorder;
+  /** How many values each metric has had. */
+  readonly counts: Map<string, number>;
+}
+
+const runs = new WeakMap<Context, Run>();
+
+/** Sends the records of a call to `recorder` in place of its folder. */
+export function recordTo(call: Call, recorder: Recorder): Run {
+  const run = { recorder, counts: new Map() };
+  runs.set(call.context, run);
+  return run;
+}
+
+/** Records a setting of the current run, in `logs/parameters.json` or MLflow. */
+export function logParameter(key: string, value: unknown): void {
+  checkKey("logParameter", key);
+  // A copy, since the handler may go on changing the value.
+  currentRun("logParameter")?.recorder.parameter(key, JSON.parse(toJson(key, value)));
+}
+
+/**
+ * Records a number of the current run, in `logs/metrics.csv` or MLflow. By default, `step` counts
+ * the values of each key from 0.
+ */
+export function logMetric(key: string, value: number | bigint | NDArray, step?: number): void {
+  checkKey("logMetric", key);
+  const number = isNDArray(value) && value.data.length === 1 ? value.data[0] : value;
+  if (!["number", "bigint", "boolean"].includes(typeof number)) {
+    throw new UserError(`logMetric("${key}") takes one number, got ${describeValue(value)}`);
+  }
+  if (step !== undefined && !Number.isSafeInteger(step)) {
+    throw new UserError(
+      `The step of logMetric("${key}") is a whole number, got ${describeValue(step)}`,
+    );
+  }
+  const run = currentRun("logMetric");
+  if (!run) return;
+  const count = run.counts.get(key) ?? 0;
+  run.counts.set(key, count + 1);
+  run.recorder.metric({ key, value: Number(number), step: step ?? count, timestamp: Date.now() });
+}
+
+/** Keeps a copy of a file as it is now, under its base name, in `logs/artifacts/` or MLflow. */
+export function logArtifact(path: string): void {
+  if (typeof path !== "string") {
+    throw new UserError(`logArtifact takes the path of a file, got ${describeValue(path)}`);
+  }
+  const run = currentRun("logArtifact");
+  if (!run) return;
+  const file = resolve(path);
+  let info: Deno.FileInfo;
+  try {
+    info = Deno.statSync(file);
+  } catch (cause) {
+    throw new UserError(`Artifact file not found: ${file}`, { cause });
+  }
+  if (!info.isFile) {
+    throw new UserError(`logArtifact takes a file, but ${file} is not one. Log each file in turn`);
+  }
+  run.recorder.artifact(file);
+}
+
+/** Undefined within a perturbed evaluation, whose values are not those of the run. */
+function currentRun(caller: string): Run | undefined {
+  const call = currentCall();
+  if (!call) {
+    throw new UserError(
+      `${caller} was called outside a call, so there is no run to add to. Call it in a handler, ` +
+        "and run the handler through the command line, a server or Tesseract.fromApi",
+    );
+  }
+  if (call.perturbed) return undefined;
+  return runs.get(call.context) ?? recordTo(call, runFolderOf(call));
+}
+
+function checkKey(caller: string, key: unknown): void {
+  if (typeof key === "string" && key !== "") return;
+  throw new UserError(`${caller} takes a name first, got ${describeValue(key)}`);
+}
+
+/** JSON in which nothing turns into null or `{}` for want of a literal. */
+function toJson(key: string, value: unknown): string {
+  try {
+    return JSON.stringify(value ?? null, (_, part) => {
+      if (typeof part === "number") return Number.isFinite(part) ? part : String(part);
+      if (typeof part === "bigint") {
+        return Number.isSafeInteger(Number(part)) ? Number(part) : `${part}`;
+      }
+      if (typeof part === "function" || typeof part === "symbol") return String(part);
+      if (part instanceof RegExp || part instanceof Error) return String(part);
+      if (part instanceof Map) return Object.fromEntries(part);
+      return part instanceof Set || ArrayBuffer.isView(part)
+        ? Array.from(part as Set<unknown>)
+        : part;
+    });
+  } catch (cause) {
+    throw new UserError(`The parameter "${key}" refers to itself or is too large for JSON`, {
+      cause,
+    });
+  }
+}

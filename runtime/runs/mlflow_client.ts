@@ -1,0 +1,115 @@
+import { messageOf, UserError } from "../errors.ts";
+
+export type Environment = (name: string) => string | undefined;
+
+const TIMEOUT_MILLISECONDS = 30_000;
+const PROBE_MILLISECONDS = 5_000;
+
+/** MLflow's refusal of a request. */
+export class MlflowError extends UserError {
+  constructor(message: string, readonly code?: string, options?: ErrorOptions) {
+    super(message, options);
+  }
+}
+
+/** The REST API of one tracking server. */
+export class MlflowClient {
+  /** Without credentials or a final slash. */
+  readonly url: string;
+  readonly #headers: Record<string, string> = {};
+
+  constructor(uri: string, environment: Environment) {
+    const url = URL.parse(/^[a-z][a-z0-9+.-]*:(?!\d)/i.test(uri) ? uri : `https://${uri}`);
+    if (url?.protocol !== "http:" && url?.protocol !== "https:") {
+      throw new UserError(
+        "The MLflow tracking URI must be the http:// or https:// address of a server, got " +
+          (url ? `a ${url.protocol} URI` : "text that is no URL"),
+      );
+    }
+    this.url = url.origin + url.pathname.replace(/\/+$/, "");
+    const user = environment("MLFLOW_TRACKING_USERNAME") || decodeURIComponent(url.username);
+    const password = environment("MLFLOW_TRACKING_PASSWORD") || decodeURIComponent(url.password);
+    const token = environment("MLFLOW_TRACKING_TOKEN");
+    if (!user !== !password) {
+      throw new UserError(
+        "Set both MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD, or neither",
+      );
+    }
+    const basic = new TextEncoder().encode(`${user}:${password}`).toBase64();
+    if (user || token) this.#headers.Authorization = user ? `Basic ${basic}` : `Bearer ${token}`;
+  }
+
+  /** Fails within seconds if no server answers. */
+  async probe(): Promise<void> {
+    await this.#send(`${this.url}/health`, { signal: AbortSignal.timeout(PROBE_MILLISECONDS) })
+      .catch((error) => {
+        // Hosted servers have no /health, but any answer shows that one is there.
+        if (error.code === undefined) throw error;
+      });
+  }
+
+  get<T>(route: string, query: Record<string, string>): Promise<T> {
+    return this.#call(`${route}?${new URLSearchParams(query)}`, {});
+  }
+
+  post<T>(route: string, body: unknown): Promise<T> {
+    const headers = { "Content-Type": "application/json" };
+    return this.#call(route, { method: "POST", headers, body: JSON.stringify(body) });
+  }
+
+  /** Uploads a file to a run's artifacts, which the tracking server must serve itself. */
+  async upload(artifactUri: string, name: string, path: string): Promise<void> {
+    const store = URL.parse(artifactUri);
+    const folder = store?.protocol === "mlflow-artifacts:"
+      ? `${this.url}/api/2.0/mlflow-artifacts/artifacts${store.pathname}`
+      : artifactUri;
+    if (!folder.startsWith(`${this.url}/`)) {
+      throw new MlflowError(
+        `MLflow keeps this run's artifacts in ${artifactUri}, out of reach of its REST API. ` +
+          "Start the server with --serve-artifacts",
+      );
+    }
+    const { openAsBlob } = await import("node:fs");
+    const body = await openAsBlob(path);
+    await this.#send(`${folder}/${encodeURIComponent(name)}`, { method: "PUT", body });
+  }
+
+  async #call<T>(route: string, init: RequestInit): Promise<T> {
+    const signal = AbortSignal.timeout(TIMEOUT_MILLISECONDS);
+    const answer = await this.#send(`${this.url}/api/2.0/mlflow/${route}`, { ...init, signal });
+    if (answer) return answer as T;
+    throw new MlflowError(`${this.url} does not answer as an MLflow server does. Check the URI`);
+  }
+
+  /** The answer's JSON, if it has any. */
+  async #send(url: string, init: RequestInit): Promise<unknown> {
+    let response: Response, text: string;
+    try {
+      response = await fetch(url, { ...init, headers: { ...this.#headers, ...init.headers } });
+      text = await response.text();
+    } catch (cause) {
+      const reason = messageOf((cause as Error).cause ?? cause).split(": ").at(-1);
+      throw new MlflowError(
+        `Failed to connect to the MLflow server at ${this.url}: ${reason}. Start it, or leave ` +
+          "TESSERACT_MLFLOW_TRACKING_URI empty to record to files",
+        undefined,
+        { cause },
+      );
+    }
+    let answer: { error_code?: string; message?: string } | undefined;
+    try {
+      answer = JSON.parse(text);
+    } catch {
+      // A proxy's page, or the plain "OK" of /health.
+    }
+    if (response.ok) return answer;
+    const advice = response.status === 401 || response.status === 403
+      ? ". Check MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD, or MLFLOW_TRACKING_TOKEN"
+      : "";
+    throw new MlflowError(
+      `The MLflow server at ${this.url} answered ${response.status}: ` +
+        `${String(answer?.message ?? response.statusText).slice(0, 500)}${advice}`,
+      answer?.error_code ?? String(response.status),
+    );
+  }
+}

@@ -1,0 +1,152 @@
+import { basename, join } from "node:path";
+import type { Call, Context } from "../endpoints/call.ts";
+import { messageOf, UserError } from "../errors.ts";
+import { printDiagnostic } from "./streams.ts";
+
+export interface Metric {
+  readonly key: string;
+  readonly value: number;
+  readonly step: number;
+  /** Milliseconds since 1970. */
+  readonly timestamp: number;
+}
+
+/** Where a run's parameters, metrics and artifacts go. */
+export interface Recorder {
+  parameter(key: string, value: unknown): void;
+  metric(metric: Metric): void;
+  artifact(path: string): void;
+}
+
+const LOG = "tesseract.log";
+const METRICS = "metrics.csv";
+const PARAMETERS = "parameters.json";
+export const PROFILE = "profile.cpuprofile";
+
+// By context, which every copy of a call shares.
+const folders = new WeakMap<Context, RunFolder>();
+
+/** The `logs` folder of a call. */
+export function runFolderOf(call: Call): RunFolder {
+  let folder = folders.get(call.context);
+  if (!folder) folders.set(call.context, folder = new RunFolder(call));
+  return folder;
+}
+
+/** A run's `logs` folder, which is made when the first thing is written to it. */
+export class RunFolder implements Recorder {
+  readonly path: string;
+  readonly #holdsMetrics: boolean;
+  readonly #parameters = new Map<string, unknown>();
+  #made = false;
+  #logBroken = false;
+
+  constructor({ runPath, settings, perturbed, endpoint }: Call) {
+    this.path = join(runPath, "logs");
+    this.#holdsMetrics = !settings.mlflowTrackingUri;
+    if (!perturbed && !endpoint.abstract) this.#dropEarlierRun();
+  }
+
+  /** Adds console output. The text is on stderr too, so a failure is only reported. */
+  appendLog(bytes: Uint8Array): void {
+    if (this.#logBroken || bytes.length === 0) return;
+    try {
+      this.write(LOG, (path) => Deno.writeFileSync(path, bytes, { append: true }));
+    } catch (error) {
+      this.#logBroken = true;
+      printDiagnostic(messageOf(error));
+    }
+  }
+
+  parameter(key: string, value: unknown): void {
+    this.#parameters.set(key, value);
+    const text = JSON.stringify(Object.fromEntries(this.#parameters), null, 2);
+    this.#replace(PARAMETERS, (draft) => Deno.writeTextFileSync(draft, text));
+  }
+
+  metric({ key, value, step, timestamp }: Metric): void {
+    const row = `${localTime(timestamp)},${textCell(key)},${pythonFloat(value)},${step}\r\n`;
+    this.write(METRICS, (path) => {
+      if (!this.#holdsMetrics) startMetrics(path);
+      Deno.writeTextFileSync(path, row, { append: true });
+    });
+  }
+
+  artifact(source: string): void {
+    this.write("artifacts", (path) => Deno.mkdirSync(path, { recursive: true }));
+    this.#replace(join("artifacts", basename(source)), (draft) => Deno.copyFileSync(source, draft));
+  }
+
+  /** Makes the folder if need be and lets `action` write the entry called `name`. */
+  write(name: string, action: (path: string) => void): void {
+    const path = join(this.path, name);
+    try {
+      if (!this.#made) {
+        Deno.mkdirSync(this.path, { recursive: true });
+        Deno.writeFileSync(join(this.path, LOG), new Uint8Array(), { append: true });
+        if (this.#holdsMetrics) startMetrics(join(this.path, METRICS));
+        this.#made = true;
+      }
+      action(path);
+    } catch (cause) {
+      throw new UserError(
+        `Cannot write ${path}: ${messageOf(cause).split(" (os error")[0]}. ` +
+          "Give --output-path a writable folder with free space",
+        { cause },
+      );
+    }
+  }
+
+  /** Writes under another name first, so that a reader never sees half a file. */
+  #replace(name: string, fill: (draft: string) => void): void {
+    this.write(name, (path) => {
+      const draft = join(this.path, `.${crypto.randomUUID()}.partial`);
+      try {
+        fill(draft);
+        Deno.renameSync(draft, path);
+      } finally {
+        removeIfThere(draft);
+      }
+    });
+  }
+
+  /** One-shot calls and repeated run ids share a folder, which describes the latest of them. */
+  #dropEarlierRun(): void {
+    // Without our log beside it, a metrics.csv is somebody else's.
+    if (!removeIfThere(join(this.path, LOG))) return;
+    for (const name of [METRICS, PARAMETERS, PROFILE]) removeIfThere(join(this.path, name));
+  }
+}
+
+function removeIfThere(path: string): boolean {
+  try {
+    Deno.removeSync(path);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+function startMetrics(path: string): void {
+  try {
+    Deno.writeTextFileSync(path, "timestamp,key,value,step\r\n", { createNew: true });
+  } catch (error) {
+    if (!(error instanceof Deno.errors.AlreadyExists)) throw error;
+  }
+}
+
+/** As Python's `datetime.now().isoformat()`: local, in microseconds, with no offset. */
+function localTime(timestamp: number): string {
+  const local = timestamp - new Date(timestamp).getTimezoneOffset() * 60_000;
+  return new Date(local).toISOString().replace("Z", "000");
+}
+
+/** A CSV cell that a spreadsheet shows as text and never runs as a formula. */
+function textCell(text: string): string {
+  const inert = /^\s*[=+\-@]|^[\t\r]/.test(text) ? `'${text}` : text;
+  return /[",;\t\r\n]/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
+}
+
+function pythonFloat(value: number): string {
+  return String(value).replace("NaN", "nan").replace("Infinity", "inf");
+}

@@ -18,7 +18,8 @@ interface Place {
 /** A function that builds a new schema on every call recurses without ever repeating one. */
 const DEEPEST_SCHEMA = 100;
 
-const WRAPPERS = /^(optional|nullable|nonoptional|default|prefault|readonly|lazy|catch|pipe)$/;
+const WRAPPERS =
+  /^(optional|nullable|nonoptional|default|prefault|readonly|lazy|catch|pipe|transform)$/;
 
 /** Turns an author's schema into fields, or says what to write where it breaks a rule. */
 export function compileSchema(schema: unknown, name: string): Field {

@@ -67,10 +67,13 @@ export function* runChecks(field: Field, value: unknown, walk: Walk): Parsing {
   if (walk.mode !== "abstract" || !field.holdsArrays) {
     return yield* runZod(field.checks!, value, walk);
   }
-  try {
-    yield* runZod(field.checks!, withDataGuarded(value), walk);
-  } catch (error) {
-    if (!(error instanceof ArrayDataTouched)) throw error;
+  // One at a time, so that a refinement which needs numbers does not take the others with it.
+  for (const check of field.checks!._zod.def.checks as z.core.$ZodCheck<unknown>[]) {
+    try {
+      yield* runZod(z.any().check(check), withDataGuarded(value), walk);
+    } catch (error) {
+      if (!(error instanceof ArrayDataTouched)) throw error;
+    }
   }
   return value;
 }

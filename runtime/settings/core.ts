@@ -14,6 +14,11 @@ export const CORE_SETTINGS = {
   compression: choice("Compression of base64 and binref arrays", ["none", "lz4"]),
   outputFile: text("Write the result to this file in the output folder", "", "file"),
   binrefFileSize: byteSize("Start a new .bin file past this size", 100 * 2 ** 20),
+  loglevel: choice(
+    "The least that is logged",
+    ["debug", "info", "warning", "error", "critical"],
+    "info",
+  ),
   debug: toggle("Show tracebacks in responses, and serve /test"),
   profiling: toggle("Log where each call spends its time"),
   tracing: toggle("Log each call's inputs and outputs"),

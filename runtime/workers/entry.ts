@@ -6,7 +6,6 @@ interface Role {
 }
 
 const ROLES: Record<WorkerRole, () => Promise<Role>> = {
-  call: () => import("../server/call_worker.ts"),
   batch: () => import("../gradients/batch_worker.ts"),
 };
 

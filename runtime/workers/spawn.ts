@@ -1,7 +1,7 @@
 import { WORKER_ENTRY } from "../installation.ts";
 
-/** `call` answers a server's requests; `batch` runs the evaluations of a gradient. */
-export type WorkerRole = "call" | "batch";
+/** `batch` runs the evaluations of a gradient. */
+export type WorkerRole = "batch";
 
 /** Starts a worker. Messages sent before it is ready wait for it. */
 export function spawnWorker(role: WorkerRole): Worker {

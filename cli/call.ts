@@ -1,0 +1,33 @@
+import { invoke, requireEndpoint } from "../runtime/endpoints/invoke.ts";
+import { readBody } from "../runtime/endpoints/request.ts";
+import type { Endpoint } from "../runtime/endpoints/table.ts";
+import type { Settings } from "../runtime/settings/settings.ts";
+import { readPayloadArgument } from "./payload.ts";
+import { ProgressBar } from "./progress.ts";
+import { outputFileOf, writeResult } from "./result.ts";
+import { openSession } from "./session.ts";
+
+/** Calls one endpoint of a local Tesseract and writes its result. */
+export async function call(
+  given: Partial<Settings>,
+  endpoint: Endpoint,
+  payload: string | undefined,
+): Promise<void> {
+  const { api, settings } = await openSession(given);
+  requireEndpoint(api, endpoint);
+  outputFileOf(settings);
+  const body = readBody(await readPayloadArgument(payload), settings);
+
+  using progress = new ProgressBar();
+  const exitedEarly = () => {
+    console.error(`Error: the program ended before ${endpoint.handler} returned a result`);
+    Deno.exitCode ||= 1;
+  };
+  addEventListener("unload", exitedEarly);
+  try {
+    const { value } = await invoke(api, endpoint, body, { settings, onProgress: progress.update });
+    writeResult(value, settings, endpoint.abstract ? "json" : settings.outputFormat);
+  } finally {
+    removeEventListener("unload", exitedEarly);
+  }
+}

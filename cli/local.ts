@@ -1,0 +1,50 @@
+import { dirname, join } from "node:path";
+import { messageOf, UsageError, UserError } from "../runtime/errors.ts";
+import { resolveApiPath } from "../runtime/project/api_path.ts";
+import { relaunchForDependencies } from "../runtime/project/dependencies.ts";
+import { resolveSettings, type Settings } from "../runtime/settings/settings.ts";
+
+/**
+ * The settings of a Tesseract on this machine. If it has dependencies of its own, the whole command
+ * runs again in a Deno that has them, and this never returns.
+ */
+export async function prepareLocal(given: Partial<Settings>): Promise<Settings> {
+  const { file } = resolveApiPath(resolveSettings({ given }).apiPath);
+  const exitCode = await relaunchForDependencies(file);
+  if (exitCode !== undefined) Deno.exit(exitCode);
+  const configured = await applyConfig(dirname(file));
+  return resolveSettings({ given, configured });
+}
+
+/** Checks the input folder and makes the output folder, so that no finished work is lost to them. */
+export function prepareFolders({ inputPath, outputPath }: Settings): void {
+  if (!stat(inputPath)?.isDirectory) {
+    throw new UsageError(`The input path ${inputPath} is not a folder`);
+  }
+  try {
+    Deno.mkdirSync(outputPath, { recursive: true });
+  } catch (cause) {
+    throw new UserError(`Cannot make the output folder ${outputPath}: ${messageOf(cause)}`);
+  }
+}
+
+/** Gives a Tesseract the environment and settings that its image would have. */
+async function applyConfig(folder: string): Promise<Partial<Settings>> {
+  if (!stat(join(folder, "tesseract_config.yaml"))) return {};
+  const { readConfig } = await import("../runtime/project/config.ts");
+  const { name, version, description, env, service } = readConfig(folder)!;
+  for (const [variable, value] of Object.entries(env)) {
+    if (!Deno.env.has(variable)) Deno.env.set(variable, value);
+  }
+  const camelCase = (key: string) => key.replace(/_(.)/g, (_, letter) => letter.toUpperCase());
+  const served = Object.entries(service).map(([key, value]) => [camelCase(key), value]);
+  return { name, version, description, ...Object.fromEntries(served) };
+}
+
+function stat(path: string): Deno.FileInfo | undefined {
+  try {
+    return Deno.statSync(path);
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,102 @@
+/** The commands that do one thing with a Tesseract and end. `run` and `runtime` share them. */
+import type { Command } from "commander";
+import { type Endpoint, ENDPOINTS } from "../runtime/endpoints/table.ts";
+import type { Settings } from "../runtime/settings/settings.ts";
+import { withExamples } from "./command.ts";
+import type { Description } from "./describe.ts";
+import { reportError } from "./exit.ts";
+import { addRuntimeFlags, givenSettings } from "./settings_flags.ts";
+
+/** The Tesseract that a one-shot command is for. */
+export interface Subject {
+  /** Settings from flags. For a local Tesseract they may hold `apiPath`. */
+  readonly given: Partial<Settings>;
+  /** Set for a served Tesseract. */
+  readonly url?: string;
+}
+
+const EXAMPLE_INPUTS = '"inputs": {"x": [1, 2]}';
+const EXAMPLE_PAYLOADS: Record<Endpoint["name"], string> = {
+  apply: `'{${EXAMPLE_INPUTS}}'`,
+  jacobian: `'{${EXAMPLE_INPUTS}, "jac_inputs": ["x"], "jac_outputs": ["y"]}'`,
+  jacobian_vector_product: `'{${EXAMPLE_INPUTS}, "jvp_inputs": ["x"], "jvp_outputs": ["y"], ` +
+    `"tangent_vector": {"x": [1, 0]}}'`,
+  vector_jacobian_product: `'{${EXAMPLE_INPUTS}, "vjp_inputs": ["x"], "vjp_outputs": ["y"], ` +
+    `"cotangent_vector": {"y": [1, 0]}}'`,
+  abstract_eval: `'{"inputs": {"x": {"shape": [2], "dtype": "float64"}}}'`,
+};
+
+const DESCRIPTIONS: Record<Description, string> = {
+  "health": "Say whether the Tesseract is up",
+  "openapi-schema": "Print the OpenAPI document",
+  "input-schema": "Print the JSON Schema of a request to apply",
+  "output-schema": "Print the JSON Schema of a result of apply",
+};
+
+export const PAYLOAD_HELP = "The request as JSON, @file, or - for stdin";
+
+/** Adds the commands to `parent`, whose settings flags may also follow the command's name. */
+export function addOneShotCommands(parent: Command, base: Subject = { given: {} }): void {
+  const define = (
+    name: string,
+    description: string,
+    example: string,
+    action: (subject: Subject, command: Command) => Promise<void>,
+  ): Command => {
+    const command = parent.command(name).description(description);
+    // Added only once the command is chosen, which keeps them out of every other start.
+    parent.hook(
+      "preSubcommand",
+      (_, chosen) => void (chosen === command && addRuntimeFlags(command)),
+    );
+    command.action(async () => {
+      const flags = { ...givenSettings(parent.opts()), ...givenSettings(command.opts()) };
+      try {
+        await action({ ...base, given: { ...base.given, ...flags } }, command);
+      } catch (error) {
+        Deno.exitCode = await reportError(error, 1);
+      }
+    });
+    return withExamples(command, `tesseract run ./my_model ${name} ${example}`.trim());
+  };
+
+  for (const endpoint of Object.values(ENDPOINTS)) {
+    const { command: name, description } = endpoint;
+    define(name, description, EXAMPLE_PAYLOADS[endpoint.name], async ({ given }, command) => {
+      if (command.opts().help) return await showEndpointHelp(command, given, endpoint);
+      await (await import("./call.ts")).call(given, endpoint, command.args[0]);
+    })
+      .argument("[payload]", PAYLOAD_HELP)
+      .helpOption(false)
+      .option("-h, --help", "Show what this endpoint takes and returns");
+  }
+
+  for (const name of Object.keys(DESCRIPTIONS) as Description[]) {
+    define(name, DESCRIPTIONS[name], "", async ({ given }) => {
+      await (await import("./describe.ts")).describe(given, name);
+    });
+  }
+
+  const checks = "Check the exports and schemas, and say whether the model compiles for a GPU";
+  define("check", checks, "--emit-wgsl", async ({ given }, command) => {
+    await (await import("./check.ts")).check(given, command.args[0], command.opts());
+  })
+    .argument(
+      "[payload]",
+      "A request to apply, whose shapes and settings the model is compiled for",
+    )
+    .option("--emit-wgsl", "Print the shader");
+}
+
+async function showEndpointHelp(
+  command: Command,
+  given: Partial<Settings>,
+  endpoint: Endpoint,
+): Promise<void> {
+  const { apiPathExists, API_FILE } = await import("../runtime/project/api_path.ts");
+  const path = given.apiPath ?? Deno.env.get("TESSERACT_API_PATH") ?? API_FILE;
+  if (apiPathExists(path)) {
+    command.description(await (await import("./describe.ts")).endpointHelp(given, endpoint));
+  }
+  command.outputHelp();
+}

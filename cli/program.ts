@@ -1,0 +1,59 @@
+import type { Command } from "commander";
+import { VERSION } from "../runtime/installation.ts";
+import { parseSetting, SETTINGS } from "../runtime/settings/settings.ts";
+import { newProgram, withExamples } from "./command.ts";
+import { reportError } from "./exit.ts";
+import { addRunCommand } from "./run.ts";
+import { runtimeProgram } from "./runtime.ts";
+import { addServeCommand } from "./serve.ts";
+
+/** Runs a command line and returns its exit code. */
+export async function main(args: readonly string[]): Promise<number> {
+  try {
+    await tesseractProgram().parseAsync(args, { from: "user" });
+    return Deno.exitCode;
+  } catch (error) {
+    return reportError(error, 2);
+  }
+}
+
+/** The commands are only declared here; each loads its code when it runs. */
+function tesseractProgram(): Command {
+  const { loglevel } = SETTINGS;
+  const program = newProgram("tesseract", "stdout")
+    .description("Wrap a model once, and run, serve, differentiate and ship it")
+    .version(VERSION, "--version", "Show the version")
+    .option(
+      `--loglevel <${loglevel.placeholder}>`,
+      loglevel.help,
+      (text) => parseSetting(loglevel, text.toLowerCase(), "--loglevel"),
+    );
+  withExamples(
+    program,
+    "tesseract init --name my_model --target-dir my_model",
+    "tesseract run ./my_model apply --help",
+  );
+
+  withExamples(program.command("init"), "tesseract init --name heat --target-dir heat")
+    .description("Write a new Tesseract that runs as it stands")
+    .option("--name <name>", "Its name; asked for on a terminal")
+    .option("--target-dir <folder>", "Where to write it", ".")
+    .option("--recipe <recipe>", "base, finite-differences, jax or command", "base")
+    .action(async (options) => await (await import("./init.ts")).init(options));
+
+  addRunCommand(program);
+  addServeCommand(program);
+
+  program.command("runtime")
+    .description("Act as tesseract-runtime, on the Tesseract that TESSERACT_API_PATH names")
+    .helpOption(false)
+    .passThroughOptions()
+    .allowUnknownOption()
+    .argument("[arguments...]")
+    .action(async (args: string[]) => {
+      const runtime = runtimeProgram("tesseract runtime");
+      await runtime.setOptionValue("loglevel", program.opts().loglevel)
+        .parseAsync(args, { from: "user" });
+    });
+  return program;
+}

@@ -1,0 +1,41 @@
+import type { Progress } from "../runtime/endpoints/call.ts";
+
+const QUIET_START_MS = 500;
+const REDRAW_MS = 100;
+const BAR_WIDTH = 24;
+const CLEAR_LINE = "\r\x1b[K";
+
+// Taken before the capture of an author's output is installed, so the bar stays out of the run log.
+const writeStderr = Deno.stderr.writeSync.bind(Deno.stderr);
+
+/** A one-line bar on stderr. It appears only on a terminal, and only for work that takes a while. */
+export class ProgressBar implements Disposable {
+  readonly #start = performance.now();
+  #nextDraw = Deno.stderr.isTerminal() ? this.#start + QUIET_START_MS : Infinity;
+  #visible = false;
+
+  readonly update = ({ done, total, running, queued }: Progress): void => {
+    if (done >= total) return this[Symbol.dispose]();
+    const now = performance.now();
+    if (now < this.#nextDraw) return;
+    this.#nextDraw = now + REDRAW_MS;
+    const bar = "#".repeat(Math.floor(BAR_WIDTH * done / total)).padEnd(BAR_WIDTH, "-");
+    const secondsLeft = Math.ceil((now - this.#start) / 1000 * (total - done) / done);
+    const parts = [
+      `[${bar}] ${done}/${total} done`,
+      running !== undefined && `${running} running`,
+      queued !== undefined && `${queued} queued`,
+      done > 0 && `about ${secondsLeft} s left`,
+    ];
+    this.#draw(parts.filter(Boolean).join(", "));
+  };
+
+  [Symbol.dispose](): void {
+    if (this.#visible) this.#draw("");
+  }
+
+  #draw(line: string): void {
+    writeStderr(new TextEncoder().encode(CLEAR_LINE + line));
+    this.#visible = line !== "";
+  }
+}

@@ -1,0 +1,59 @@
+import { dirname } from "node:path";
+import { resolveInside } from "../encodings/confine.ts";
+import { type Format, writePayload } from "../encodings/payload_writer.ts";
+import { messageOf, UsageError, UserError } from "../runtime/errors.ts";
+import type { Settings } from "../runtime/settings/settings.ts";
+import { writeStdout } from "./stdout.ts";
+
+/** Where `--output-file` points. Asked before the work too, so that a bad one loses none. */
+export function outputFileOf({ outputPath, outputFile }: Settings): string | undefined {
+  if (outputFile === "") return undefined;
+  try {
+    return resolveInside(outputPath, outputFile);
+  } catch (cause) {
+    throw new UsageError(`Invalid --output-file: ${messageOf(cause)}`);
+  }
+}
+
+/**
+ * Writes a result to stdout, or to the output file in its place. With binrefs, `results.json` is
+ * kept beside the `.bin` files, which mean nothing without it.
+ */
+export function writeResult(value: unknown, settings: Settings, format: Format = "json"): void {
+  const { outputPath, compression, binrefFileSize } = settings;
+  const chunks = writePayload(value, {
+    format,
+    compression: compression === "lz4" ? compression : null,
+    binref: { baseDir: outputPath, maxFileBytes: binrefFileSize },
+  });
+  const outputFile = outputFileOf(settings);
+  if (outputFile) return writeWhole(outputFile, chunks);
+  if (format !== "json+binref") return chunks.forEach(writeStdout);
+  const references = [...chunks];
+  writeWhole(resolveInside(outputPath, "results.json"), references);
+  references.forEach(writeStdout);
+}
+
+/** The file appears under its name only once all of it is written. */
+function writeWhole(path: string, chunks: Iterable<Uint8Array>): void {
+  const partial = `${path}.${crypto.randomUUID()}.partial`;
+  try {
+    Deno.mkdirSync(dirname(path), { recursive: true });
+    {
+      using file = Deno.openSync(partial, { write: true, createNew: true });
+      for (const chunk of chunks) {
+        for (let offset = 0; offset < chunk.length;) {
+          offset += file.writeSync(chunk.subarray(offset));
+        }
+      }
+    }
+    Deno.renameSync(partial, path);
+  } catch (cause) {
+    try {
+      Deno.removeSync(partial);
+    } catch {
+      // It was never made.
+    }
+    throw new UserError(`Cannot write ${path}: ${messageOf(cause)}`);
+  }
+}

@@ -1,0 +1,49 @@
+import type { Command } from "commander";
+import { newProgram, withExamples } from "./command.ts";
+import { addOneShotCommands, PAYLOAD_HELP } from "./one_shot.ts";
+import { addRuntimeFlags, givenSettings } from "./settings_flags.ts";
+import { targetKind } from "./target.ts";
+
+export function addRunCommand(program: Command): void {
+  const run = program.command("run")
+    .description("Run one command of a Tesseract: a folder, a URL or an image")
+    .usage("[options] <target> <command> [payload]")
+    .argument("[target]", "A path such as ./my_model, an http(s) URL, or an image")
+    .argument("[command]", "apply, jacobian, check and so on; list them with run <target> --help")
+    .argument("[payload...]", PAYLOAD_HELP)
+    .option("--runtime-args <args>", "More arguments for the command, split as a shell would")
+    // The command's own flags are unknown here, and so is its own help.
+    .allowUnknownOption()
+    .helpOption(false)
+    .option("-h, --help", "Show this help, or the command's");
+  withExamples(
+    addRuntimeFlags(run),
+    `tesseract run ./my_model apply '{"inputs": {"x": [1, 2]}}'`,
+    "tesseract run http://localhost:8000 jacobian @request.json",
+    "tesseract run my_model:latest apply - -f json+binref -o results < request.json",
+  ).action(() => runTarget(run));
+}
+
+async function runTarget(run: Command): Promise<void> {
+  const [target, ...args] = run.args;
+  const options = run.opts();
+  if (target === undefined) return run.help({ error: !options.help });
+  if (target.startsWith("-")) {
+    // Parsed again without the allowance, for commander's own message and suggestion.
+    run.allowUnknownOption(false).parse([target], { from: "user" });
+  }
+  if (options.runtimeArgs) {
+    const { splitArguments } = await import("./shell_words.ts");
+    args.push(...splitArguments(options.runtimeArgs, "--runtime-args"));
+  }
+  if (options.help) args.push("--help");
+
+  const given = { ...givenSettings(run.parent!.opts()), ...givenSettings(options) };
+  const kind = targetKind(target);
+  const commands = newProgram(`tesseract run ${target}`, "stderr");
+  addOneShotCommands(
+    commands,
+    kind === "url" ? { given, url: target } : { given: { ...given, apiPath: target } },
+  );
+  await commands.parseAsync(args, { from: "user" });
+}

@@ -1,0 +1,10 @@
+/** The executable: `tesseract`, or `tesseract-runtime` when called by that name. */
+
+if (Deno.args[0] === "__call-worker") {
+  // A server runs its handlers in copies of this program, since only a process can be killed.
+  await (await import("./runtime/server/call_worker.ts")).runCallWorker();
+} else {
+  const { main } = await import("./cli/program.ts");
+  // Exits outright, so that a timer which a handler left running does not hold up the command.
+  Deno.exit(await main(Deno.args));
+}

@@ -24,8 +24,8 @@ export function schedule(kernel: Kernel, options: ScheduleOptions = {}): Schedul
     const pass = new Pass(placement);
     const steps = pass.block(kernel.body, { guards: [], repeats: 1 });
     if (placement.claimed.size === before) {
-      const { stages, loops, dispatches } = pass;
-      return { steps, stages, loops, dispatches, tripBudget: placement.tripBudget };
+      const { stages, loops, dispatches, depth } = pass;
+      return { steps, stages, loops, dispatches, depth, tripBudget: placement.tripBudget };
     }
   }
 }
@@ -41,6 +41,7 @@ class Pass {
   readonly stages: Stage[] = [];
   readonly loops: LoopPlacement[] = [];
   dispatches = 0;
+  depth = 0;
   readonly #placement: Placement;
   /** How many guards stood over each host variable's declaration. */
   readonly #depths = new Map<Variable, number>();
@@ -234,6 +235,7 @@ class Pass {
     const blank = { body: [], parameters: [], axes: [], folds: new Map(), width: 1, trips: 0 };
     this.stages.push({ id: this.stages.length, guards, ...blank, ...parts });
     this.dispatches += repeats;
+    this.depth += repeats * ((parts.trips ?? 0) + 1);
     return this.stages.at(-1)!;
   }
 

@@ -75,6 +75,8 @@ export interface Schedule {
   readonly loops: readonly LoopPlacement[];
   /** An estimate for one chunk of directions. */
   readonly dispatches: number;
+  /** An estimate of the loop iterations that must follow one another, however wide the device. */
+  readonly depth: number;
   /** The most runs of a serial stage, times their trips, in one dispatch. */
   readonly tripBudget: number;
 }

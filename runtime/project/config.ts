@@ -1,10 +1,10 @@
 /** Reads and validates `tesseract_config.yaml`. */
 import { dirname, join, posix, resolve, win32 } from "node:path";
-import { closest, distance } from "fastest-levenshtein";
 import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument, visit } from "yaml";
 import { z } from "zod";
 import { decodeText } from "../../encodings/text.ts";
 import { UserError } from "../errors.ts";
+import { didYouMean } from "../suggest.ts";
 
 export const CONFIG_FILE = "tesseract_config.yaml";
 
@@ -262,10 +262,8 @@ function explainUnknownKey(at: string, key: string): string {
   if (home !== undefined) {
     return `${name} is misplaced: it belongs ${home === "" ? "at the top level" : `under ${home}`}`;
   }
-  const guess = closest(key.toLowerCase(), SECTIONS[at]);
-  return distance(key.toLowerCase(), guess) <= Math.max(2, guess.length / 3)
-    ? `unknown key ${name}. Did you mean ${guess}?`
-    : `unknown key ${name}. The keys here are ${SECTIONS[at].join(", ")}.`;
+  const hint = didYouMean(key, SECTIONS[at]) || ` The keys here are ${SECTIONS[at].join(", ")}.`;
+  return `unknown key ${name}.${hint}`;
 }
 
 function show(value: unknown): string {

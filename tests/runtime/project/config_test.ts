@@ -88,7 +88,7 @@ Deno.test("each mistake is named with its line and column", () => {
       ["name: a\nbuild_config:\n\tgpu: true", /:3:1: invalid YAML: Tabs/],
       ["name: a\nbuild_config:\n  exclude: [*.csv]", /Quote text that starts with "\*"/],
       ["name: a\nversion: 1.0", /:2:1: version: expected three numbers .* got "1.0"/],
-      ["name: a\nbuild_config:\n  base-image: b", /:3:3: .*Did you mean base_image\?/],
+      ["name: a\nbuild_config:\n  base-image: b", /:3:3: .*Did you mean "base_image"\?/],
       ["name: a\nextra_packages: [git]", /:2:1: .*belongs under build_config/],
       ["name: a\nzzzzzz:", /unknown key zzzzzz. The keys here are name, version/],
       ["name: a\nenv:\n  MY VAR: b", /:3:3: env.MY VAR: expected a variable name/],
@@ -125,7 +125,7 @@ Deno.test("overrides are YAML, except where text is meant", () => {
 
 Deno.test("a bad override is blamed on the flag", () => {
   refuses("name: a", /expected key.path=value/, ["gpu"]);
-  refuses("name: a", /^--config-override: .*Did you mean build_config/, ["buildconfig.gpu=true"]);
+  refuses("name: a", /^--config-override: .*Did you mean "build_config"/, ["buildconfig.gpu=true"]);
   refuses("name: a", /^--config-override: build_config.gpu: .*got 3/, ["build_config.gpu=3"]);
   refuses("name: a", /invalid YAML/, ["build_config.extra_packages=[a"]);
 });

@@ -1,0 +1,161 @@
+/** Turns the options that `run` and `serve` share into a request to create a container. */
+import { UsageError } from "../../runtime/errors.ts";
+import type { Resources } from "../../runtime/project/config.ts";
+import { variableName } from "../../runtime/settings/settings.ts";
+import type { Engine } from "../engine/engine.ts";
+import type { ContainerBody, ImageInfo, SystemInfo } from "../engine/types.ts";
+import { parseSize, splitWords } from "../flags.ts";
+import { RESOURCES_LABEL, variablesOf } from "../identity.ts";
+import type { Log } from "../log.ts";
+import { applyDockerArgs, type ContainerPlan, publishPort, setVariable } from "./docker_args.ts";
+import { INPUT_FOLDER, inputMount, OUTPUT_FOLDER, outputMount, parseVolume } from "./mounts.ts";
+
+export interface ContainerOptions {
+  /** A local folder that the Tesseract may read. */
+  inputPath?: string;
+  /** A local folder that the Tesseract may write, made if missing. */
+  outputPath?: string;
+  outputFormat?: string;
+  /** Each is `source:target[:mode]`, read-only by default. */
+  volumes?: readonly string[];
+  environment?: Record<string, string>;
+  /** Runtime settings by name, as `outputFile` or `output_file`. They travel as `TESSERACT_<NAME>`. */
+  settings?: Record<string, string | number | boolean | undefined>;
+  /** Device ids, `["all"]` or `["none"]`. Default: the image's `service.resources`. */
+  gpus?: readonly string[];
+  /** A limit such as "2g". Default: the image's `service.resources`. */
+  memory?: string;
+  /** Made if missing. */
+  network?: string;
+  /** `uid[:gid]`. Default: the caller, so that the output files are the caller's. */
+  user?: string;
+  /** Turns on debug mode and publishes the debugger's port on the loopback address. */
+  debug?: boolean;
+  /** Flags of `docker run`, one word an item. */
+  dockerArgs?: readonly string[];
+  /** Default: the engine that the environment names. */
+  engine?: Engine;
+  log?: Log;
+  signal?: AbortSignal;
+}
+
+/** What planning needs to know of the engine. */
+export interface Host {
+  env: Engine["env"];
+  isPodman: boolean;
+  info: SystemInfo;
+}
+
+export async function describeHost(engine: Engine): Promise<Host> {
+  const info = await engine.call<SystemInfo>("GET", "/info");
+  return { env: engine.env, isPodman: engine.isPodman, info };
+}
+
+/** Later sources win: the image's resources, the options, TESSERACT_DOCKER_RUN_ARGS, `dockerArgs`. */
+export function planContainer(
+  host: Host,
+  name: string,
+  image: ImageInfo,
+  options: ContainerOptions,
+): ContainerPlan {
+  const { inputPath, outputPath, outputFormat, volumes = [] } = options;
+  if (outputFormat === "json+binref" && !outputPath) {
+    throw new UsageError(
+      "The json+binref format writes .bin files, which would be lost with the container. " +
+        "Give an output path (--output-path).",
+    );
+  }
+  const resources: Resources = JSON.parse(image.Config.Labels?.[RESOURCES_LABEL] ?? "{}");
+  const memory = options.memory ?? resources.memory;
+  const isRootless = host.info.SecurityOptions?.includes("name=rootless") ?? false;
+  const body: ContainerBody = {
+    Image: name,
+    Cmd: [],
+    Env: [],
+    User: options.user ?? callerAsUser(isRootless && !host.isPodman),
+    HostConfig: {
+      Binds: volumes.map((volume) => parseVolume(volume, "ro")),
+      // The output folder is made first, since it may be the input folder too.
+      Mounts: [outputPath && outputMount(outputPath), inputPath && inputMount(inputPath)]
+        .filter(Boolean),
+      NetworkMode: options.network,
+      Memory: memory && parseSize(memory, "--memory"),
+      // The engine refuses a limit above the cores that it has.
+      NanoCpus: resources.cpu && Math.round(Math.min(resources.cpu, host.info.NCPU) * 1e9),
+      UsernsMode: isRootless && host.isPodman ? "keep-id" : undefined,
+    },
+  };
+
+  for (const [key, value] of Object.entries(options.environment ?? {})) {
+    setVariable(body, key, value);
+  }
+  const settings = {
+    ...options.settings,
+    ...inputPath && { input_path: INPUT_FOLDER },
+    ...outputPath && { output_path: OUTPUT_FOLDER },
+    ...outputFormat && { output_format: outputFormat },
+    ...options.debug && { debug: true },
+  };
+  for (const [key, value] of Object.entries(settings)) {
+    if (value === undefined) continue;
+    const text = String(typeof value === "boolean" ? Number(value) : value);
+    setVariable(body, `TESSERACT_${variableName(key)}`, text);
+  }
+
+  const plan: ContainerPlan = {
+    name: `tesseract-${crypto.randomUUID().slice(-12)}`,
+    body,
+    aliases: [],
+    gpus: chooseGpus(options.gpus?.length ? options.gpus : resources.gpu),
+    callerEnv: host.env,
+  };
+  applyDockerArgs(plan, splitWords(host.env.TESSERACT_DOCKER_RUN_ARGS));
+  applyDockerArgs(plan, options.dockerArgs ?? []);
+  if (plan.gpus !== 0) requestGpus(plan, image, host.isPodman);
+  if (options.debug) openDebugger(body);
+  return plan;
+}
+
+/** Under rootless Docker the container's root is the caller, and any other uid is a stranger. */
+function callerAsUser(isRootlessDocker: boolean): string | undefined {
+  if (isRootlessDocker) return "0:0";
+  return Deno.build.os === "windows" ? undefined : `${Deno.uid()}:${Deno.gid()}`;
+}
+
+function chooseGpus(wanted: Resources["gpu"] | readonly string[] = 0): ContainerPlan["gpus"] {
+  if (typeof wanted === "number") return wanted;
+  const ids = [wanted].flat().flatMap((id) => id.split(","));
+  if (ids.length === 0 || ids.includes("none")) return 0;
+  return ids.includes("all") ? -1 : ids;
+}
+
+function requestGpus({ body, gpus }: ContainerPlan, image: ImageInfo, isPodman: boolean): void {
+  if (isPodman) {
+    // Podman names GPUs by the Container Device Interface.
+    const ids = gpus === -1 ? ["all"] : Array.isArray(gpus) ? gpus : [...Array(gpus).keys()];
+    body.HostConfig.Devices = [
+      ...body.HostConfig.Devices as object[] ?? [],
+      ...ids.map((id) => ({ PathOnHost: `nvidia.com/gpu=${id}` })),
+    ];
+  } else {
+    const which = Array.isArray(gpus) ? { DeviceIDs: gpus } : { Count: gpus };
+    body.HostConfig.DeviceRequests = [{ ...which, Capabilities: [["gpu"]] }];
+  }
+  // NVIDIA's toolkit only brings its Vulkan driver along with the "graphics" capability.
+  const name = "NVIDIA_DRIVER_CAPABILITIES";
+  const present = variablesOf(body)[name] ?? variablesOf(image.Config)[name] ?? "compute,utility";
+  if (!/\b(all|graphics)\b/.test(present)) setVariable(body, name, `${present},graphics`);
+}
+
+/** The container's port for a debugger, as `5678/tcp`. */
+export function debuggerPort(config: Pick<ImageInfo["Config"], "Env">): string {
+  const env = variablesOf(config);
+  return `${env.TESSERACT_RUNTIME_DEBUGPY_PORT ?? env.TESSERACT_DEBUGPY_PORT ?? 5678}/tcp`;
+}
+
+function openDebugger(body: ContainerBody): void {
+  if (body.HostConfig.NetworkMode === "host") return;
+  setVariable(body, "TESSERACT_DEBUGPY_HOST", "0.0.0.0");
+  // A debugger runs any code for anyone, so it stays on loopback wherever the service listens.
+  publishPort(body, debuggerPort(body), "127.0.0.1", "");
+}

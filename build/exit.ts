@@ -1,0 +1,56 @@
+/** Clean-ups that must run even if the process is interrupted, or ends without asking for them. */
+import { isMainThread } from "node:worker_threads";
+
+type CleanUp = () => Promise<void>;
+
+const pending = new Set<CleanUp>();
+let exiting: Promise<never> | undefined;
+
+const SIGNAL_NUMBERS: [Deno.Signal, number][] = Deno.build.os === "windows"
+  ? [["SIGINT", 2], ["SIGBREAK", 21]]
+  : [["SIGHUP", 1], ["SIGINT", 2], ["SIGTERM", 15]];
+
+const listeners = SIGNAL_NUMBERS.map(([signal, number]) => {
+  const listener = () => {
+    // A second Ctrl-C does not wait for an engine that hangs.
+    if (exiting && signal === "SIGINT") Deno.exit(128 + number);
+    exiting ??= runPending().then(() => Deno.exit(128 + number));
+  };
+  return [signal, listener] as const;
+});
+
+function beforeUnload(event: Event): void {
+  event.preventDefault();
+  runPending();
+}
+
+async function runPending(): Promise<void> {
+  removeEventListener("beforeunload", beforeUnload);
+  const cleanUps = [...pending];
+  pending.clear();
+  for (const result of await Promise.allSettled(cleanUps.map((cleanUp) => cleanUp()))) {
+    if (result.status === "rejected") console.error(`Could not clean up: ${result.reason.message}`);
+  }
+}
+
+function listen(on: boolean): void {
+  // A worker cannot end the process, so a listener there would swallow Ctrl-C.
+  if (!isMainThread) return;
+  for (const [signal, listener] of listeners) {
+    (on ? Deno.addSignalListener : Deno.removeSignalListener)(signal, listener);
+  }
+  (on ? addEventListener : removeEventListener)("beforeunload", beforeUnload);
+}
+
+/**
+ * Runs `cleanUp` if the process ends before the returned function is called. During an interrupt
+ * that function never resolves, so that its caller does not report the clean-up as a failure.
+ */
+export function cleanUpOnExit(cleanUp: CleanUp): () => Promise<void> {
+  if (pending.size === 0) listen(true);
+  pending.add(cleanUp);
+  return async () => {
+    await exiting;
+    if (pending.delete(cleanUp) && pending.size === 0) listen(false);
+  };
+}

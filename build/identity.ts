@@ -1,0 +1,28 @@
+/** How an image or a container says that it is a Tesseract, and which one. */
+import type { ImageConfig } from "./engine/types.ts";
+import { splitPair } from "./flags.ts";
+
+export const METADATA_LABEL = "ai.pasteurlabs.tesseract.metadata";
+/** The config's `service.resources`, as JSON. */
+export const RESOURCES_LABEL = "tesseract-deno.resources";
+
+export interface Identity {
+  name: string;
+  version: string;
+  description: string;
+}
+
+export function variablesOf({ Env }: Pick<ImageConfig, "Env">): Record<string, string | undefined> {
+  return Object.fromEntries((Env ?? []).map(splitPair));
+}
+
+/** Undefined for anything that is not a Tesseract. */
+export function identityOf(config: ImageConfig): Identity | undefined {
+  const env = variablesOf(config);
+  if (env.TESSERACT_NAME === undefined) return undefined;
+  return {
+    name: env.TESSERACT_NAME,
+    version: env.TESSERACT_VERSION ?? "unknown",
+    description: (env.TESSERACT_DESCRIPTION ?? "").replaceAll("\\n", "\n"),
+  };
+}

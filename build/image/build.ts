@@ -1,0 +1,214 @@
+/** Builds a Tesseract's folder into an image, or into a context for `docker build`. */
+import { join, resolve } from "node:path";
+import { UsageError, UserError } from "../../runtime/errors.ts";
+import { resolveApiPath } from "../../runtime/project/api_path.ts";
+import { type Config, CONFIG_FILE, readConfig } from "../../runtime/project/config.ts";
+import { runtimeFiles } from "../bundle/runtime_files.ts";
+import type { Environment } from "../engine/docker_config.ts";
+import { Engine } from "../engine/engine.ts";
+import { pullImage } from "../engine/pull.ts";
+import type { ImageInfo, SystemInfo } from "../engine/types.ts";
+import { badValue, splitWords } from "../flags.ts";
+import { type Log, silentLog } from "../log.ts";
+import { BuildError, buildOverApi, type BuildRequest, buildWithCommand } from "./builders.ts";
+import { type Context, fileEntry, writeContext } from "./context.ts";
+import { dockerfile, launcher, type Layout, probeStep, RUNTIME_FOLDER } from "./dockerfile.ts";
+import { gatherSources, type Sources } from "./gather.ts";
+import {
+  type LocalProgram,
+  localProgram,
+  OFFICIAL_DENO_IMAGE,
+  platformOf,
+  storeProgram,
+  suitsImage,
+} from "./program.ts";
+import { listFiles, statOptional } from "./project_files.ts";
+
+export interface BuildOptions {
+  /** Default: the config's version, and "latest". */
+  tag?: string;
+  /** Each is `key.path=YAML`. */
+  configOverrides?: readonly string[];
+  /** A new or empty folder in which to keep the context. */
+  buildDir?: string;
+  forwardSshAgent?: boolean;
+  /** Each is `id=NAME,env=VARIABLE` or `id=NAME,src=FILE`. */
+  secrets?: readonly string[];
+  /** Default: the engine that the environment names. */
+  engine?: Engine;
+  /** Default: the executable that is running. */
+  program?: LocalProgram;
+  log?: Log;
+  signal?: AbortSignal;
+}
+
+/** All that is known of a build before an engine is asked. */
+interface Recipe extends Sources {
+  config: Config;
+  tags: string[];
+  mounts: string[];
+  flags: string[];
+}
+
+const BUILDKIT_SYNTAX =
+  /^\s*(RUN\s+--|(COPY|ADD)\s+(--\S+\s+)*--(?!from=|chown=))|<<-?["']?[A-Z]/im;
+const SESSION_SYNTAX = /--mount=\S*type=(ssh|secret)/;
+
+/** Builds the image and returns its tags. */
+export async function buildImage(folder: string, options: BuildOptions = {}): Promise<string[]> {
+  const { log = silentLog, signal, program: local = localProgram() } = options;
+  const recipe = readRecipe(folder, options.engine?.env ?? Deno.env.toObject(), options);
+  const { base_image, target_platform, custom_build_steps } = recipe.config.build_config;
+  const engine = options.engine ?? await Engine.connect();
+  const { OSType, Architecture } = await engine.call<SystemInfo>("GET", "/info");
+  if (OSType !== "linux") {
+    throw new UserError(`The engine runs ${OSType} containers. Switch it to Linux containers.`);
+  }
+  const isNative = target_platform === "native";
+  const platform = isNative ? platformOf(OSType, Architecture) : target_platform;
+
+  const provide = async (name: string) => {
+    const image = await engine.find<ImageInfo>("images", name);
+    const fits = image && `${platform}/`.startsWith(`${image.Os}/${image.Architecture}/`);
+    if (fits && !recipe.flags.includes("--pull")) return;
+    await pullImage(engine, name, { platform, log, signal });
+  };
+  const steps = custom_build_steps.join("\n");
+  const copiedFrom = [...steps.matchAll(/\bfrom=([\w.-]+[:/][\w.:/@-]+)/g)].map(([, name]) => name);
+  for (const name of new Set([base_image, ...copiedFrom])) await provide(name);
+
+  const attempt = async (program?: LocalProgram) => {
+    if (options.buildDir) writeContext(await assemble(recipe, program), options.buildDir);
+    if (!program) await provide(OFFICIAL_DENO_IMAGE);
+    const stored = program && await storeProgram(engine, program.file, log, signal);
+    const context = await assemble(recipe, program, stored);
+    log.info(`Building ${recipe.tags[0]} from ${describe(recipe.context)}`);
+    const { tags, flags } = recipe;
+    const request = { context, tags, flags, log, signal, ...!isNative && { platform } };
+    await runBuilder(engine, request, steps);
+    return tags;
+  };
+  if (!suitsImage(local, platform, recipe.needsDeno)) return await attempt();
+  try {
+    return await attempt(local);
+  } catch (error) {
+    // Nix, Homebrew and some distributions link Deno to libraries that the base image lacks.
+    if (!(error instanceof BuildError && error.step.endsWith(probeStep(nameOf(local))))) {
+      throw error;
+    }
+    log.warn(`${local.file} does not run on ${base_image}; using Deno's own image instead`);
+    return await attempt().catch((second) => {
+      if (second instanceof BuildError || !(second instanceof UserError)) throw second;
+      throw new UserError(`${error.message}\n${second.message}`, { cause: second });
+    });
+  }
+}
+
+/** Writes the context with no engine, and returns its folder and the command that builds it. */
+export async function generateContext(folder: string, options: BuildOptions = {}) {
+  const local = options.program ?? localProgram();
+  const recipe = readRecipe(folder, Deno.env.toObject(), options);
+  const { target_platform } = recipe.config.build_config;
+  const platform = target_platform === "native"
+    ? platformOf("linux", Deno.build.arch)
+    : target_platform;
+  const isSuitable = suitsImage(local, platform, recipe.needsDeno);
+  const context = await assemble(recipe, isSuitable ? local : undefined);
+  const path = resolve(options.buildDir ?? await Deno.makeTempDir({ prefix: "tesseract_build_" }));
+  writeContext(context, path);
+  const tags = recipe.tags.flatMap((tag) => ["--tag", tag]);
+  return { path, command: ["docker", "build", ...tags, ...recipe.flags, path] };
+}
+
+function readRecipe(given: string, env: Environment, options: BuildOptions): Recipe {
+  const folder = resolve(given);
+  if (!statOptional(folder)?.isDirectory) {
+    throw new UsageError(`Expected the folder of a Tesseract, but ${given} is not a folder`);
+  }
+  const api = resolveApiPath(folder).file;
+  const config = readConfig(folder, options.configOverrides);
+  if (!config) {
+    const isMisnamed = statOptional(join(folder, "tesseract_config.yml"));
+    throw new UserError(
+      `${folder} has no ${CONFIG_FILE}. ` +
+        (isMisnamed ? "Rename the .yml file." : 'Add one; the line "name: my_model" is enough.'),
+    );
+  }
+  const tags = tagsOf(config, options.tag);
+  const sources = gatherSources(api, config, env, options.log ?? silentLog);
+
+  const mounts: string[] = [];
+  const flags = sources.layout.installVariables.flatMap((name) => ["--build-arg", name]);
+  if (options.forwardSshAgent) {
+    if (!env.SSH_AUTH_SOCK && Deno.build.os !== "windows") {
+      throw new UserError("--forward-ssh-agent: SSH_AUTH_SOCK is not set. Start ssh-agent first.");
+    }
+    mounts.push("type=ssh");
+    flags.push("--ssh", "default");
+  }
+  for (const secret of options.secrets ?? []) {
+    const [, id] = secret.match(/(?:^|,)id=([\w.-]+)(?:,|$)/) ?? [];
+    if (!id) throw badValue("--secret", "id=NAME,env=VARIABLE or id=NAME,src=FILE", secret);
+    mounts.push(`type=secret,id=${id}`);
+    flags.push("--secret", secret);
+  }
+  flags.push(...splitWords(env.TESSERACT_DOCKER_BUILD_ARGS));
+  return { ...sources, config, tags, mounts, flags };
+}
+
+function tagsOf({ name, version }: Config, tag?: string): string[] {
+  const repository = name.toLowerCase();
+  if (!/^([\w.-]+:\d+\/)?[a-z\d]+(([./]|__?|-+)[a-z\d]+)*$/.test(repository)) {
+    throw new UserError(
+      `The name "${name}" cannot name an image. Use letters and digits, joined by - _ or a dot.`,
+    );
+  }
+  if (tag !== undefined && !/^\w[\w.-]{0,127}$/.test(tag)) {
+    throw badValue("--tag", `only what follows "${repository}:", such as v1.2`, tag);
+  }
+  return (tag === undefined ? [version, "latest"] : [tag]).map((tag) => `${repository}:${tag}`);
+}
+
+function nameOf(program?: LocalProgram): Layout["program"] {
+  return program?.isStandalone ? "tesseract" : "deno";
+}
+
+/** The whole context. It holds the local program itself, unless the engine has that `stored`. */
+async function assemble(recipe: Recipe, local?: LocalProgram, stored?: string): Promise<Context> {
+  const programImage = local ? stored : OFFICIAL_DENO_IMAGE;
+  const layout = { ...recipe.layout, mounts: recipe.mounts, program: nameOf(local), programImage };
+  const context = new Map(recipe.context);
+  context.set("Dockerfile", { content: dockerfile(recipe.config, layout) });
+  const content = launcher(layout);
+  context.set("system/usr/local/bin/tesseract-runtime", { content, isExecutable: true });
+  if (local && !stored) context.set("deno", fileEntry(local.file));
+  if (layout.program === "deno") {
+    const runtime = await runtimeFiles();
+    for (const path of listFiles(runtime, () => false, silentLog)) {
+      context.set(`system${RUNTIME_FOLDER}/${path}`, fileEntry(join(runtime, path)));
+    }
+  }
+  return context;
+}
+
+function describe(context: Context): string {
+  const sizes = [...context.values()].flatMap((entry) =>
+    typeof entry === "object" && "size" in entry ? [entry.size] : []
+  );
+  const bytes = sizes.reduce((sum, size) => sum + size, 0);
+  const size = bytes < 1e6 ? `${Math.ceil(bytes / 1e3)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
+  return `${sizes.length} ${sizes.length === 1 ? "file" : "files"} (${size})`;
+}
+
+async function runBuilder(engine: Engine, request: BuildRequest, steps: string): Promise<void> {
+  const flag = request.flags.join(" ").match(/(?<=^| )--(ssh|secret)\b/)?.[0];
+  const need = flag?.replace("--ssh", "--forward-ssh-agent") ?? steps.match(SESSION_SYNTAX)?.[0];
+  if (need) return await buildWithCommand(engine, request, need);
+  try {
+    // Podman's own builder knows BuildKit's syntax.
+    await buildOverApi(engine, request, !engine.isPodman && BUILDKIT_SYNTAX.test(steps));
+  } catch (error) {
+    if (!(error instanceof BuildError && /no (active )?session/i.test(error.message))) throw error;
+    await buildWithCommand(engine, request, "A custom build step");
+  }
+}

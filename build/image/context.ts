@@ -1,0 +1,89 @@
+/** A build context: the files that go to the engine, or into a folder for `docker build`. */
+import { writeFileSync } from "node:fs";
+import { join, posix } from "node:path";
+import type { Readable } from "node:stream";
+import { packTar, type TarSource } from "modern-tar/fs";
+import { messageOf, UserError } from "../../runtime/errors.ts";
+
+export type Entry =
+  | { source: string; size: number; isExecutable: boolean }
+  | { content: string | Uint8Array; isExecutable?: boolean }
+  | "folder";
+
+/** Entries by their path in the context, written with forward slashes. */
+export type Context = Map<string, Entry>;
+
+export const DOCKERFILE_HEADER = "# Written by tesseract build.";
+
+/** Everything that a context holds at its top level. */
+const PARTS = ["Dockerfile", "deno", "system", "dependencies", "data", "setup", "files", "modules"];
+
+export function fileEntry(source: string): Entry {
+  // The tar writer would store a symbolic link as a link, which may lead nowhere in the image.
+  const real = Deno.realPathSync(source);
+  const { size, mode } = Deno.statSync(real);
+  // Windows has no executable bit, so any file may be a program.
+  const isExecutable = Deno.build.os === "windows" || (mode! & 0o111) !== 0;
+  return { source: real, size, isExecutable };
+}
+
+/** Whatever their owner and mode here, any user of the image can read the files and none write. */
+function modeOf(entry: Entry): number {
+  return entry === "folder" || entry.isExecutable ? 0o755 : 0o644;
+}
+
+/** The entries, each after the folders that hold it. */
+function withFolders(context: Context): [string, Entry][] {
+  const all: Context = new Map(context);
+  for (const path of context.keys()) {
+    for (let up = posix.dirname(path); up !== "."; up = posix.dirname(up)) all.set(up, "folder");
+  }
+  return [...all].sort(([a], [b]) => a < b ? -1 : 1);
+}
+
+export function packContext(context: Context): Readable {
+  return packTar(
+    withFolders(context).map(([target, entry]): TarSource => {
+      const header = { target, mode: modeOf(entry), uid: 0, gid: 0, uname: "root", gname: "root" };
+      if (entry === "folder") {
+        return { ...header, type: "content", target: `${target}/`, content: "" };
+      }
+      return "source" in entry
+        ? { ...header, type: "file", source: entry.source }
+        : { ...header, type: "content", content: entry.content };
+    }),
+  );
+}
+
+export function isWrittenContext(folder: string): boolean {
+  try {
+    return Deno.readTextFileSync(join(folder, "Dockerfile")).startsWith(DOCKERFILE_HEADER);
+  } catch {
+    return false;
+  }
+}
+
+/** Writes into a new or empty folder, or over an earlier context. It replaces nothing else. */
+export function writeContext(context: Context, folder: string): void {
+  try {
+    Deno.mkdirSync(folder, { recursive: true });
+    const present = [...Deno.readDirSync(folder)].map(({ name }) => name);
+    if (present.length > 0 && !isWrittenContext(folder)) {
+      throw new Error(`it holds other files, such as ${present[0]}. Name a new or empty folder.`);
+    }
+    for (const name of present.filter((name) => PARTS.includes(name))) {
+      Deno.removeSync(join(folder, name), { recursive: true });
+    }
+    for (const [name, entry] of withFolders(context)) {
+      const path = join(folder, name);
+      if (entry === "folder") Deno.mkdirSync(path);
+      else if ("source" in entry) Deno.copyFileSync(entry.source, path);
+      else writeFileSync(path, entry.content);
+      if (Deno.build.os !== "windows") Deno.chmodSync(path, modeOf(entry));
+    }
+  } catch (cause) {
+    throw new UserError(`Cannot write the build context to ${folder}: ${messageOf(cause)}`, {
+      cause,
+    });
+  }
+}

@@ -1,0 +1,134 @@
+/** Gathers what a Tesseract's image is made of, apart from Deno and our runtime. */
+import { globSync } from "node:fs";
+import { basename, dirname, join, posix, relative, resolve, sep } from "node:path";
+import { UserError } from "../../runtime/errors.ts";
+import { type Config, CONFIG_FILE } from "../../runtime/project/config.ts";
+import { ownDependencies } from "../../runtime/project/dependencies.ts";
+import { readManifests } from "../../runtime/project/manifests.ts";
+import type { Environment } from "../engine/docker_config.ts";
+import type { Log } from "../log.ts";
+import { type Context, fileEntry } from "./context.ts";
+import { CONFIG_FOLDER, type Layout } from "./dockerfile.ts";
+import { followImports } from "./imports.ts";
+import { planPackages } from "./packages.ts";
+import {
+  defaultFilter,
+  listFiles,
+  projectFilter,
+  readText,
+  statOptional,
+} from "./project_files.ts";
+
+export interface Sources {
+  context: Context;
+  layout: Omit<Layout, "program" | "programImage" | "mounts">;
+  /** Whether it has imports that only Deno itself, and no compiled binary, can resolve. */
+  needsDeno: boolean;
+}
+
+/** The config travels as variables and labels, so that overrides count and the file cannot differ. */
+const NOT_COPIED = [CONFIG_FILE, ".tesseractignore"];
+/** Where the folders go when modules outside the Tesseract's own must keep their relative paths. */
+const NESTED_ROOT = "/project";
+
+export function gatherSources(api: string, config: Config, env: Environment, log: Log): Sources {
+  const folder = dirname(api);
+  const build = config.build_config;
+  const manifests = readManifests(folder);
+  const graph = followImports(api, manifests);
+  const staysOut = projectFilter(folder, build);
+
+  // An import is always needed; a file that is only named may have been excluded on purpose.
+  const isExcluded = projectFilter(folder, { ...build, include: [] });
+  const assets = [...graph.assets].filter((file) => {
+    const path = slashed(relative(folder, file));
+    return !isExcluded(path.startsWith("../") ? posix.basename(path) : path);
+  });
+  const root = commonFolder(folder, [...graph.modules, ...assets]);
+  const nested = root === folder
+    ? undefined
+    : { root: NESTED_ROOT, folder: posix.join(NESTED_ROOT, slashed(relative(root, folder))) };
+
+  const context: Context = new Map([["files", "folder"]]);
+  const placeOf = (layer: string, file: string) => `${layer}/${slashed(relative(root, file))}`;
+  const listed = listFiles(folder, (path) => NOT_COPIED.includes(path) || staysOut(path), log);
+  for (const file of [...listed.map((path) => join(folder, path)), ...assets]) {
+    if (!graph.modules.has(file)) context.set(placeOf("files", file), fileEntry(file));
+  }
+  for (const file of graph.modules) context.set(placeOf("modules", file), fileEntry(file));
+
+  const packages = planPackages(manifests, graph.remote, nested?.folder ?? "/tesseract", env);
+  const { files, hasPackages, installVariables } = packages;
+  for (const [name, content] of Object.entries(files)) {
+    context.set(`${hasPackages ? "dependencies" : `system${CONFIG_FOLDER}`}/${name}`, { content });
+  }
+  if (hasPackages && !files["deno.lock"] && !files["package-lock.json"]) {
+    log.warn(
+      "There is no lock file, so packages are locked at the versions of this build. " +
+        `To choose them, run "deno install" in ${folder} and keep its deno.lock.`,
+    );
+  }
+
+  const script = build.setup_script && setupScript(join(folder, build.setup_script));
+  if (script) context.set("setup", { content: script, isExecutable: true });
+  const steps = [script, ...build.custom_build_steps].join("\n");
+  const stepsUseModel = /tesseract-runtime|TESSERACT_/.test(steps) ||
+    [...graph.modules].some((file) => steps.includes(basename(file)));
+
+  const data = addPackageData(context, folder, build.package_data, log);
+  const layout = { nested, data, hasPackages, installVariables, stepsUseModel };
+  return { context, layout, needsDeno: hasPackages || ownDependencies(folder) !== undefined };
+}
+
+function slashed(path: string): string {
+  return path.split(sep).join("/");
+}
+
+function commonFolder(folder: string, files: string[]): string {
+  const holdsAll = files.every((file) => !relative(folder, file).startsWith(`..${sep}`));
+  return holdsAll ? folder : commonFolder(dirname(folder), files);
+}
+
+/** The script as Linux can run it: with a `#!` line, and without Windows line endings. */
+function setupScript(file: string): string {
+  const script = readText(file)?.replaceAll("\r\n", "\n");
+  if (script === undefined) throw new UserError(`The setup_script ${file} does not exist`);
+  return script.startsWith("#!") ? script : `#!/bin/bash -e\n${script}`;
+}
+
+/** Each pair works as COPY does: a folder gives its content, and a file goes into a `target/`. */
+function addPackageData(
+  context: Context,
+  folder: string,
+  pairs: [string, string][],
+  log: Log,
+): Layout["data"] {
+  const copies: Layout["data"] = [];
+  const targets = new Set<string>();
+  for (const [pattern, target] of pairs) {
+    const matches = statOptional(resolve(folder, pattern))
+      ? [pattern]
+      : globSync(pattern, { cwd: folder }).sort();
+    if (matches.length === 0) {
+      throw new UserError(`package_data names ${resolve(folder, pattern)}, which does not exist`);
+    }
+    for (const source of matches.map((match) => resolve(folder, match))) {
+      const place = `data/${copies.length}`;
+      context.set(place, "folder");
+      if (statOptional(source)?.isDirectory) {
+        for (const path of listFiles(source, defaultFilter(), log)) {
+          context.set(`${place}/${path}`, fileEntry(join(source, path)));
+        }
+        copies.push([`${place}/`, target]);
+        continue;
+      }
+      const isFolder = /(^|\/)\.{0,2}$/.test(target) || matches.length > 1;
+      const path = posix.resolve("/tesseract", target, isFolder ? basename(source) : "");
+      if (targets.has(path)) throw new UserError(`package_data copies two files to ${path}`);
+      targets.add(path);
+      context.set(`${place}/${basename(source)}`, fileEntry(source));
+      copies.push([`${place}/*`, path]);
+    }
+  }
+  return copies;
+}

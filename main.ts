@@ -1,4 +1,5 @@
 /** The executable: `tesseract`, or `tesseract-runtime` when called by that name. */
+import { commandArguments } from "./runtime/installation.ts";
 
 if (Deno.args[0] === "__call-worker") {
   // A server runs its handlers in copies of this program, since only a process can be killed.
@@ -6,5 +7,5 @@ if (Deno.args[0] === "__call-worker") {
 } else {
   const { main } = await import("./cli/program.ts");
   // Exits outright, so that a timer which a handler left running does not hold up the command.
-  Deno.exit(await main(Deno.args));
+  Deno.exit(await main(await commandArguments()));
 }

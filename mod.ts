@@ -8,6 +8,7 @@ export type { Complex, DType } from "./encodings/dtypes.ts";
 export { type NDArray, ndarray } from "./encodings/ndarray.ts";
 export type { Context } from "./runtime/endpoints/call.ts";
 export { ValidationError } from "./runtime/errors.ts";
+export { logArtifact, logMetric, logParameter } from "./runtime/runs/log.ts";
 export {
   array,
   type ArrayValue,

@@ -1,12 +1,10 @@
 import type { Progress } from "../runtime/endpoints/call.ts";
+import { writeStderr } from "../runtime/runs/streams.ts";
 
 const QUIET_START_MS = 500;
 const REDRAW_MS = 100;
 const BAR_WIDTH = 24;
 const CLEAR_LINE = "\r\x1b[K";
-
-// Taken before the capture of an author's output is installed, so the bar stays out of the run log.
-const writeStderr = Deno.stderr.writeSync.bind(Deno.stderr);
 
 /** A one-line bar on stderr. It appears only on a terminal, and only for work that takes a while. */
 export class ProgressBar implements Disposable {
@@ -35,7 +33,7 @@ export class ProgressBar implements Disposable {
   }
 
   #draw(line: string): void {
-    writeStderr(new TextEncoder().encode(CLEAR_LINE + line));
+    writeStderr(CLEAR_LINE + line);
     this.#visible = line !== "";
   }
 }

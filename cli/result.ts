@@ -3,7 +3,7 @@ import { resolveInside } from "../encodings/confine.ts";
 import { type Format, writePayload } from "../encodings/payload_writer.ts";
 import { messageOf, UsageError, UserError } from "../runtime/errors.ts";
 import type { Settings } from "../runtime/settings/settings.ts";
-import { writeStdout } from "./stdout.ts";
+import { writeStdout } from "../runtime/runs/streams.ts";
 
 /** Where `--output-file` points. Asked before the work too, so that a bad one loses none. */
 export function outputFileOf({ outputPath, outputFile }: Settings): string | undefined {
@@ -28,10 +28,10 @@ export function writeResult(value: unknown, settings: Settings, format: Format =
   });
   const outputFile = outputFileOf(settings);
   if (outputFile) return writeWhole(outputFile, chunks);
-  if (format !== "json+binref") return chunks.forEach(writeStdout);
+  if (format !== "json+binref") return chunks.forEach((chunk) => writeStdout(chunk));
   const references = [...chunks];
   writeWhole(resolveInside(outputPath, "results.json"), references);
-  references.forEach(writeStdout);
+  references.forEach((chunk) => writeStdout(chunk));
 }
 
 /** The file appears under its name only once all of it is written. */

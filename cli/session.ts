@@ -1,8 +1,8 @@
-import type { Api, LoadOptions } from "../runtime/project/load_api.ts";
-import { loadApi } from "../runtime/project/load_api.ts";
+import { type Api, loadApi, type LoadOptions } from "../runtime/project/load_api.ts";
+import { captureConsole } from "../runtime/runs/capture_console.ts";
+import { printDiagnostic, reserveStdout } from "../runtime/runs/streams.ts";
 import type { Settings } from "../runtime/settings/settings.ts";
 import { prepareFolders, prepareLocal } from "./local.ts";
-import { reserveStdout } from "./stdout.ts";
 
 /** A Tesseract that is loaded into this process for one command. */
 export interface Session {
@@ -18,5 +18,14 @@ export async function openSession(
   const settings = await prepareLocal(given);
   if (!options.describeOnly) prepareFolders(settings);
   reserveStdout();
+  captureConsole();
+  if (settings.debug && !options.describeOnly) await awaitDebugger(settings);
   return { api: await loadApi(settings, options), settings };
+}
+
+async function awaitDebugger({ debugpyHost, debugpyPort }: Settings): Promise<void> {
+  printDiagnostic(
+    `Waiting for a JavaScript debugger (VS Code, or chrome://inspect) on ${debugpyHost}:${debugpyPort}`,
+  );
+  (await import("node:inspector")).open(debugpyPort, debugpyHost, true);
 }

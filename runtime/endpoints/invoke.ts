@@ -1,5 +1,6 @@
 import { InvalidOutputError, UsageError } from "../errors.ts";
 import type { Api } from "../project/load_api.ts";
+import { recordRun } from "../runs/record_run.ts";
 import type { ParseContext } from "../schemas/field.ts";
 import { parse } from "../schemas/parse.ts";
 import type { NamedSizes } from "../schemas/sizes.ts";
@@ -51,7 +52,12 @@ export async function invoke(
   const parsing = { settings, scratchFolder: () => scratch.path };
   const value = await runInCall(call, async () => {
     const request = await validateRequest(api, endpoint, body, { ...parsing, side: "input" });
-    return await answer(call, request, { ...parsing, side: "output" }, options.onPartial);
+    const vector = request.gradient?.vector;
+    return await recordRun(
+      call,
+      { inputs: request.inputs.value, ...vector && { vector } },
+      () => answer(call, request, { ...parsing, side: "output" }, options.onPartial),
+    );
   });
   return { value, device: call.device };
 }

@@ -8,7 +8,7 @@ const FRAME = /^\s+at /;
 
 function isAuthors(frame: string): boolean {
   const file = /file:\/\/[^\s)]+/.exec(frame)?.[0];
-  if (file === undefined || /\/(node_modules|npm)\/.*\bzod\//.test(file)) return false;
+  if (file === undefined || /\/(node_modules|npm)\/.*\b(zod|commander)\//.test(file)) return false;
   const inside = file.startsWith(CODE_ROOT.href) ? file.slice(CODE_ROOT.href.length) : undefined;
   return inside === undefined || /^(examples|tests)\//.test(inside);
 }

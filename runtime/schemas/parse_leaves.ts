@@ -70,7 +70,7 @@ export function* runChecks(field: Field, value: unknown, walk: Walk): Parsing {
   // One at a time, so that a refinement which needs numbers does not take the others with it.
   for (const check of field.checks!._zod.def.checks as z.core.$ZodCheck<unknown>[]) {
     try {
-      yield* runZod(z.any().check(check), withDataGuarded(value), walk);
+      yield* runZod(z.any().check(check), withDataGuarded(value), walk, value);
     } catch (error) {
       if (!(error instanceof ArrayDataTouched)) throw error;
     }
@@ -78,14 +78,14 @@ export function* runChecks(field: Field, value: unknown, walk: Walk): Parsing {
   return value;
 }
 
-function* runZod(schema: z.ZodType, value: unknown, walk: Walk): Parsing {
+function* runZod(schema: z.ZodType, value: unknown, walk: Walk, shown = value): Parsing {
   // Beneath safeParse, since only here does zod return a promise just when it needs one.
   const options = { ...PARSE_OPTIONS, async: true };
   let result = schema._zod.run({ value, issues: [] }, options);
   if (result instanceof Promise) result = (yield result) as z.core.ParsePayload;
   for (const raw of result.issues) {
     const issue = z.core.util.finalizeIssue(raw, options, z.core.config());
-    walk.issues.push(translateIssue(issue, value, walk.loc, wantsInteger(schema)));
+    walk.issues.push(translateIssue(issue, shown, walk.loc, wantsInteger(schema)));
   }
   return result.value;
 }

@@ -112,7 +112,18 @@ export class JsonParser extends JsonScanner {
   #readList(): unknown[] {
     const batches: unknown[][] = [];
     this.#readItems((items) => batches.push(items));
+    if (batches.length > 1) this.#chargeForBoxing(batches);
     return joinBatches(batches);
+  }
+
+  /** In a list that holds anything else, each number becomes an object of its own. */
+  #chargeForBoxing(batches: unknown[][]): void {
+    let length = 0, numbers = 0;
+    for (const batch of batches) {
+      length += batch.length;
+      for (const item of batch) if (typeof item === "number") numbers++;
+    }
+    if (numbers < length) this.#charge(2 * SLOT_WEIGHT * numbers);
   }
 
   #readItems(onItems: (items: unknown[]) => void, onList?: () => void): void {

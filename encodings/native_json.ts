@@ -33,8 +33,8 @@ function inspect(
   survey: { weight: number; hasLargeNumber: boolean },
 ): boolean {
   survey.weight += SLOT_WEIGHT * items.length;
-  for (let i = 0; i < items.length; i++) {
-    const item = items[i];
+  // Not items[i]: once that has seen a list of objects, V8 boxes every list of doubles that it meets.
+  for (const item of items) {
     if (typeof item === "number") {
       if (Math.abs(item) > Number.MAX_SAFE_INTEGER) survey.hasLargeNumber = true;
     } else if (typeof item === "string") {

@@ -79,7 +79,7 @@ testNeeding(
 );
 
 Deno.test("a binref is read from inside its folder only", () =>
-  withFolder((folder) => {
+  withFolder(async (folder) => {
     const baseDir = `${folder}/in`;
     Deno.mkdirSync(`${baseDir}/sub`, { recursive: true });
     Deno.writeFileSync(`${baseDir}/a.bin`, Uint8Array.of(1, 0, 2));
@@ -121,7 +121,7 @@ Deno.test("a binref is read from inside its folder only", () =>
       "-",
       "\0",
     );
-    check(
+    await check(
       fc.property(fc.array(parts, { maxLength: 6 }), (parts) => {
         const result = unlessRefused(() => read(parts.join(""), { baseDir }));
         if (result) assert.ok([1, 512].includes(result.value[0]));
@@ -130,8 +130,8 @@ Deno.test("a binref is read from inside its folder only", () =>
     );
   }));
 
-Deno.test("references parse as the protocol's pattern has it", () => {
-  check(
+Deno.test("references parse as the protocol's pattern has it", async () => {
+  await check(
     fc.property(fc.string({ unit: fc.constantFrom(..."a::019-"), minLength: 1 }), (reference) => {
       const [, path, offset = 0, size] = /^(.+?)(?::(\d+)(?::(\d+))?)?$/.exec(reference);
       const expected = { path, offset: Number(offset), compressedSize: size && Number(size) };

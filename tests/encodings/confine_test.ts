@@ -24,7 +24,7 @@ function withTree(body) {
       Deno.symlinkSync(target, join(root, name), { type: "dir" });
     }
     Deno.symlinkSync("root", join(top, "alias"), { type: "dir" });
-    body(root, top);
+    return body(root, top);
   });
 }
 
@@ -94,7 +94,7 @@ Deno.test("names that Windows would reinterpret are refused there only", () => {
 });
 
 Deno.test("generated paths end where the system says, and never outside", () =>
-  withTree((root, top) => {
+  withTree(async (root, top) => {
     const names = [
       ...Object.keys(LINKS),
       "absolute",
@@ -112,7 +112,7 @@ Deno.test("generated paths end where the system says, and never outside", () =>
       fc.array(fc.constantFrom(...names), { maxLength: 5 }),
     );
     let accepted = 0;
-    check(
+    await check(
       fc.property(paths, ([start, parts]) => {
         const path = [start, ...parts].join("/");
         const resolved = unlessRefused(() => resolveInside(root, path))?.value;

@@ -106,9 +106,9 @@ Deno.test("rank must match, and only a size of 1 stretches", () => {
   assert.deepEqual(as(envelope([0, 1], "int8", "", "base64"), null, [null, 3]).shape, [0, 3]);
 });
 
-Deno.test("broadcasting agrees with indexing element by element", () => {
+Deno.test("broadcasting agrees with indexing element by element", async () => {
   const axes = fc.array(fc.tuple(fc.nat(5), fc.boolean()), { maxLength: 4 });
-  check(fc.property(axes, fc.constantFrom("int8", "uint64", "complex64"), (axes, dtype) => {
+  await check(fc.property(axes, fc.constantFrom("int8", "uint64", "complex64"), (axes, dtype) => {
     const shape = axes.map(([size]) => size);
     const source = sampleArray(dtype, axes.map(([size, stretched]) => stretched ? 1 : size));
     const slots = dtype === "complex64" ? 2 : 1;
@@ -153,10 +153,10 @@ Deno.test("isEnvelope tells encoded arrays from their look-alikes", () => {
   }
 });
 
-Deno.test("base64 is accepted exactly when it is standard and padded", () => {
+Deno.test("base64 is accepted exactly when it is standard and padded", async () => {
   const standard = /^([A-Za-z0-9+/]{4})*([A-Za-z0-9+/]{2}==|[A-Za-z0-9+/]{3}=)?$/;
   const texts = fc.string({ unit: fc.constantFrom(..."AAAAzz9+/== \n-_é"), maxLength: 8 });
-  check(
+  await check(
     fc.property(texts, (text) => {
       const read = [0, 1, 2, 3, 4, 5, 6]
         .map((size) =>
@@ -184,7 +184,7 @@ Deno.test("shapes beyond the limits are refused before anything is allocated", (
   refuses(() => decodeArray([1, 2, 3], ANY, { limits }), "limit_exceeded", /limit of 2/);
 });
 
-Deno.test("generated values and envelopes are decoded whole or refused cleanly", () => {
+Deno.test("generated values and envelopes are decoded whole or refused cleanly", async () => {
   const junk = fc.oneof(fc.jsonValue({ maxDepth: 3 }), fc.array(fc.oneof(fc.nat(3), fc.bigInt())));
   const mostly = (usual) => fc.oneof({ arbitrary: usual, weight: 6 }, junk);
   const dtypes = fc.constantFrom(...DTYPE_NAMES);
@@ -197,7 +197,7 @@ Deno.test("generated values and envelopes are decoded whole or refused cleanly",
       compression: mostly(fc.constantFrom(null, null, "lz4")),
     })),
   });
-  check(
+  await check(
     fc.property(fc.oneof(junk, envelopes), fc.option(dtypes), (value, dtype) => {
       const array = unlessRefused(() => as(value, dtype))?.value;
       if (array) assert.deepEqual(ndarray(array.data, array.shape, array.dtype), array);

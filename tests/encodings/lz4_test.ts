@@ -10,8 +10,8 @@ const repetitive = fc.array(fc.tuple(fc.uint8Array({ maxLength: 20 }), fc.nat(40
     Uint8Array.from(runs.flatMap(([bytes, times]) => new Array(times).fill([...bytes]).flat()))
   );
 
-Deno.test("frames round-trip", () => {
-  check(fc.property(repetitive, (bytes) => {
+Deno.test("frames round-trip", async () => {
+  await check(fc.property(repetitive, (bytes) => {
     assert.deepEqual(decompressFrame(compressFrame(bytes), bytes.length), bytes);
   }));
 });
@@ -46,9 +46,9 @@ Deno.test("a frame cut short, overlong or pointing outside its data is refused",
   }
 });
 
-Deno.test("damaged frames give the right length or a clean refusal", () => {
+Deno.test("damaged frames give the right length or a clean refusal", async () => {
   const frame = compressFrame(noise(40).map((byte) => byte & 1).toSorted().with(20, 9));
-  check(
+  await check(
     fc.property(mutationsOf(fc.constant(frame), fc.nat(255)), (damaged) => {
       assert.equal(unlessRefused(() => decompressFrame(damaged, 40))?.value.length ?? 40, 40);
     }),

@@ -35,23 +35,23 @@ const documents = fc.tuple(
 )
   .map(([value, indent]) => JSON.stringify(value, null, indent));
 
-Deno.test("generated documents read as they do with JSON.parse", () => {
-  check(fc.property(documents, (text) => {
+Deno.test("generated documents read as they do with JSON.parse", async () => {
+  await check(fc.property(documents, (text) => {
     for (const route of ROUTES) assert.deepEqual(route(text), reference(text));
   }));
 });
 
-Deno.test("a document of many pieces reads as it does with JSON.parse", () => {
-  const items = [...fc.sample(documents, { seed: 1, numRuns: 3000 })].join(",");
+Deno.test("a document of many pieces reads as it does with JSON.parse", async () => {
+  const items = (await fc.sample(documents, { seed: 1, numRuns: 3000 })).join(",");
   const text = `{"a":[${items},[${items}],"${'\\"],é'.repeat(20_000)}",{"b":[[${items}]]}]}`;
   assert.ok(text.length > 300_000);
   assert.deepEqual(read(text), reference(text));
 });
 
-Deno.test("damaged documents are refused exactly when JSON.parse refuses them", () => {
+Deno.test("damaged documents are refused exactly when JSON.parse refuses them", async () => {
   const alphabet = fc.constantFrom(...utf8('[]{}",:\\-+.e019 \ntu'), 0xc3, 0xff);
   const strict = new TextDecoder("utf-8", { fatal: true });
-  check(
+  await check(
     fc.property(mutationsOf(documents.map(utf8), alphabet), (bytes) => {
       let expected;
       try {
@@ -132,14 +132,14 @@ Deno.test("a large buffer outside an envelope is an ordinary value", () => {
   }
 });
 
-Deno.test("a large json buffer gives the verdict and values of a small one", () => {
+Deno.test("a large json buffer gives the verdict and values of a small one", async () => {
   const lists = fc.letrec((tie) => ({
     list: fc.array(fc.oneof({ maxDepth: 2 }, fc.constantFrom(1, 2.5, "NaN"), tie("list")), {
       maxLength: 2,
     }),
   })).list;
   const regular = fc.constantFrom([[1, 2], [3, 4]], [[[1], [2]]], [[], []], [[1], [2], [3]]);
-  check(fc.property(fc.oneof(lists, regular), fc.nat(), (buffer, place) => {
+  await check(fc.property(fc.oneof(lists, regular), fc.nat(), (buffer, place) => {
     const size = buffer.flat(Infinity).length;
     const text = JSON.stringify(envelope([size], "float64", buffer));
     const gaps = [...text.matchAll(/(?<="buffer":[^}]*)[[,](?=.*\],"encoding)/g)];

@@ -24,9 +24,9 @@ function assertRoundTrip(array, format, compression, baseDir) {
 }
 
 Deno.test("every dtype survives every encoding", () =>
-  withFolder((folder) => {
+  withFolder(async (folder) => {
     const compressions = fc.constantFrom(null, "lz4");
-    check(fc.property(arrays, compressions, (array, compression) => {
+    await check(fc.property(arrays, compressions, (array, compression) => {
       for (const format of FORMATS) assertRoundTrip(array, format, compression, folder);
     }));
   }));
@@ -40,8 +40,8 @@ Deno.test("large arrays survive every encoding, however they are shaped", () =>
     });
   }));
 
-Deno.test("plain values come back as they were, and as valid JSON", () => {
-  check(fc.property(fc.jsonValue({ stringUnit: "binary" }), (value) => {
+Deno.test("plain values come back as they were, and as valid JSON", async () => {
+  await check(fc.property(fc.jsonValue({ stringUnit: "binary" }), (value) => {
     const bytes = payloadBytes(value, { format: "json" });
     assert.deepEqual(JSON.parse(textOf(bytes)), structuredClone(value));
     assert.deepEqual(readPayload(bytes), structuredClone(value));

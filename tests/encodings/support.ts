@@ -10,7 +10,7 @@ export const utf8 = (text) => new TextEncoder().encode(text);
 export const textOf = (bytes) => new TextDecoder().decode(bytes);
 
 export function check(property, numRuns = 300) {
-  fc.assert(property, { seed: 20261220, numRuns });
+  return fc.assert(property, { seed: 20261220, numRuns });
 }
 
 export function envelope(shape, dtype, buffer, encoding = "json", compression = undefined) {

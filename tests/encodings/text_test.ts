@@ -44,7 +44,7 @@ Deno.test("other encodings are refused with advice", () => {
   }
 });
 
-Deno.test("the first byte that is not UTF-8 is found", () => {
+Deno.test("the first byte that is not UTF-8 is found", async () => {
   const edges = [
     0x41,
     0x80,
@@ -61,7 +61,7 @@ Deno.test("the first byte that is not UTF-8 is found", () => {
     0xf4,
     0xf5,
   ];
-  check(
+  await check(
     fc.property(fc.array(fc.constantFrom(...edges), { maxLength: 5 }), (values) => {
       const bytes = Uint8Array.from(values);
       const column = [...new TextDecoder().decode(bytes)].indexOf("\ufffd") + 1;

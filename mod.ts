@@ -8,6 +8,19 @@ export type { Complex, DType } from "./encodings/dtypes.ts";
 export { type NDArray, ndarray } from "./encodings/ndarray.ts";
 export type { Context } from "./runtime/endpoints/call.ts";
 export { ValidationError } from "./runtime/errors.ts";
+export {
+  jacobianFromJvp,
+  jacobianFromVjp,
+  jvpFromJacobian,
+  vjpFromJacobian,
+} from "./runtime/gradients/derived.ts";
+export {
+  finiteDifferenceJacobian,
+  finiteDifferenceJvp,
+  finiteDifferences,
+  finiteDifferenceVjp,
+} from "./runtime/gradients/finite_differences.ts";
+export type { FiniteDifferenceOptions } from "./runtime/gradients/options.ts";
 export { logArtifact, logMetric, logParameter } from "./runtime/runs/log.ts";
 export {
   array,

@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { VERSION } from "../runtime/installation.ts";
 import { parseSetting, SETTINGS } from "../runtime/settings/settings.ts";
 import { newProgram, withExamples } from "./command.ts";
+import { addContainerCommands } from "./containers/commands.ts";
 import { reportError } from "./exit.ts";
 import { addRunCommand } from "./run.ts";
 import { runtimeProgram } from "./runtime.ts";
@@ -43,6 +44,7 @@ function tesseractProgram(): Command {
 
   addRunCommand(program);
   addServeCommand(program);
+  addContainerCommands(program);
 
   program.command("runtime")
     .description("Act as tesseract-runtime, on the Tesseract that TESSERACT_API_PATH names")

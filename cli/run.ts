@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { newProgram, withExamples } from "./command.ts";
+import { addImageRunFlags, refuseContainerFlags } from "./containers/commands.ts";
 import { addOneShotCommands, PAYLOAD_HELP } from "./one_shot.ts";
 import { addRuntimeFlags, givenSettings } from "./settings_flags.ts";
 import { targetKind } from "./target.ts";
@@ -16,6 +17,7 @@ export function addRunCommand(program: Command): void {
     .allowUnknownOption()
     .helpOption(false)
     .option("-h, --help", "Show this help, or the command's");
+  addImageRunFlags(run);
   withExamples(
     addRuntimeFlags(run),
     `tesseract run ./my_model apply '{"inputs": {"x": [1, 2]}}'`,
@@ -33,13 +35,17 @@ async function runTarget(run: Command): Promise<void> {
     run.allowUnknownOption(false).parse([target], { from: "user" });
   }
   if (options.runtimeArgs) {
-    const { splitArguments } = await import("./shell_words.ts");
-    args.push(...splitArguments(options.runtimeArgs, "--runtime-args"));
+    const { splitWords } = await import("../build/flags.ts");
+    args.push(...splitWords(options.runtimeArgs));
   }
   if (options.help) args.push("--help");
 
   const given = { ...givenSettings(run.parent!.opts()), ...givenSettings(options) };
   const kind = targetKind(target);
+  if (kind === "image") {
+    return await (await import("./containers/run.ts")).runInContainer(target, args, given, run);
+  }
+  refuseContainerFlags(run, target);
   const commands = newProgram(`tesseract run ${target}`, "stderr");
   addOneShotCommands(
     commands,

@@ -36,6 +36,8 @@ export interface Call {
   /** Set for an evaluation within a gradient, which records no metrics. */
   readonly perturbed?: boolean;
   readonly onProgress?: (progress: Progress) => void;
+  /** The inputs as sent and as parsed, from which another thread can make what does not clone. */
+  request?: { readonly sent: unknown; readonly inputs: unknown };
   /** Set by the gradient helpers. */
   device?: DeviceUsed;
 }

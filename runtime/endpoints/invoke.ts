@@ -52,10 +52,12 @@ export async function invoke(
   const parsing = { settings, scratchFolder: () => scratch.path };
   const value = await runInCall(call, async () => {
     const request = await validateRequest(api, endpoint, body, { ...parsing, side: "input" });
+    const inputs = request.inputs.value;
     const vector = request.gradient?.vector;
+    if (request.gradient) call.request = { sent: (body as { inputs: unknown }).inputs, inputs };
     return await recordRun(
       call,
-      { inputs: request.inputs.value, ...vector && { vector } },
+      { inputs, ...vector && { vector } },
       () => answer(call, request, { ...parsing, side: "output" }, options.onPartial),
     );
   });

@@ -13,8 +13,8 @@ const schema = compileSchema(
 const awkward = fc.string({ unit: fc.constantFrom(..."a.{}[]\\/0 \né"), maxLength: 6 });
 const key = fc.oneof(awkward, fc.constantFrom("__proto__", "constructor", "at", "length"));
 
-Deno.test("every path that is listed leads back to its own value, whatever the keys", () => {
-  fc.assert(
+Deno.test("every path that is listed leads back to its own value, whatever the keys", async () => {
+  await fc.assert(
     fc.property(key, key, fc.nat(2), (outer, inner, index) => {
       const items = Array.from({ length: 3 }, (_, i) => Object.fromEntries([[inner, i]]));
       const value = { w: Object.fromEntries([[outer, items]]) };
@@ -51,7 +51,7 @@ Deno.test("paths are matched whole, and indices are plain", () => {
   for (const path of bad) assert.deepEqual(candidatesFor(schema, path), [], path);
 });
 
-Deno.test("arbitrary text either names a value or is refused, and never throws", () => {
+Deno.test("arbitrary text either names a value or is refused, and never throws", async () => {
   const value = { w: { a: [{ a: 1 }] }, "a.b": 2 };
   const piece = fc.constantFrom(
     "w",
@@ -67,7 +67,7 @@ Deno.test("arbitrary text either names a value or is refused, and never throws",
     ".[0]",
   );
   let found = 0;
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(piece, { maxLength: 7 }), (pieces) => {
       const path = pieces.join("");
       const expected = path === "a.b" || path === "w.{a}.[0].{a}";

@@ -1,5 +1,5 @@
 /** Where this copy of the product lives: in a checkout, or in a bundle of plain JavaScript. */
-import { basename, join } from "node:path";
+import { basename } from "node:path";
 import { fileURLToPath } from "node:url";
 import manifest from "../deno.json" with { type: "json" };
 
@@ -28,12 +28,17 @@ export const WORKER_ENTRY: URL = new URL(
   CODE_ROOT,
 );
 
+/** An asset's place in a bundle. The suffix keeps `deno compile` from taking it for a module. */
+export function bundledAs(asset: string): string {
+  return `assets/${asset}.asset`;
+}
+
 /**
- * A static file or folder that ships with the product, named by its path in a checkout, or as
+ * A static file that ships with the product, named by its path in a checkout, or as
  * `package/file` for one from npm. It must be listed in `build/bundle/assets.ts`.
  */
 export function assetUrl(path: string): URL {
-  if (IS_BUNDLE) return new URL(`assets/${path}`, CODE_ROOT);
+  if (IS_BUNDLE) return new URL(bundledAs(path), CODE_ROOT);
   const isOurs = SOURCES.some((source) => path.startsWith(source));
   return isOurs ? new URL(path, CODE_ROOT) : new URL(import.meta.resolve(path));
 }
@@ -50,6 +55,28 @@ export function selfCommand(): string[] {
   return Deno.build.standalone ? [Deno.execPath()] : launchCommand(Deno.execPath(), CODE_ROOT);
 }
 
+/**
+ * Entries of a merged config that name the config itself and the Tesseract it was made for. Unlike
+ * environment variables, they reach every thread and never leak into another program.
+ */
+export const MERGED_CONFIG = "tesseract-internal/config";
+export const MERGED_PROJECT = "tesseract-internal/project/";
+
+/** The path behind `MERGED_CONFIG` or `MERGED_PROJECT`, if this process has a merged config. */
+export function mergedPath(entry: string): string | undefined {
+  try {
+    return fileURLToPath(import.meta.resolve(entry));
+  } catch {
+    return undefined;
+  }
+}
+
+/** `selfCommand` for this machine only: it keeps the running Tesseract's own dependencies. */
+export function childCommand(): string[] {
+  const config = mergedPath(MERGED_CONFIG);
+  return config ? launchCommand(Deno.execPath(), CODE_ROOT, config) : selfCommand();
+}
+
 /** The arguments of `tesseract`. A binary called as `tesseract-runtime` implies `runtime`. */
 export async function commandArguments(): Promise<string[]> {
   if (!Deno.build.standalone || Deno.args[0] === "runtime") return Deno.args;
@@ -57,12 +84,4 @@ export async function commandArguments(): Promise<string[]> {
   const { argv0 } = (await import("node:process")).default;
   const isRuntime = /^tesseract-runtime(\.exe)?$/i.test(basename(argv0));
   return isRuntime ? ["runtime", ...Deno.args] : Deno.args;
-}
-
-/** The user's folder for what we can make again: bundles and merged configs. */
-export function cacheFolder(): string {
-  const variable = (name: string) => Deno.env.get(name) || undefined;
-  const home = variable("HOME") ?? variable("USERPROFILE") ?? ".";
-  const caches = variable("XDG_CACHE_HOME") ?? variable("LOCALAPPDATA") ?? join(home, ".cache");
-  return variable("TESSERACT_CACHE_DIR") ?? join(caches, "tesseract-deno");
 }

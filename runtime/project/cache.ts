@@ -1,8 +1,8 @@
 /** Folders that are made once, named after their content, and shared between processes. */
 import { createHash } from "node:crypto";
-import { dirname, join } from "node:path";
+import { homedir } from "node:os";
+import { dirname, join, resolve } from "node:path";
 import { messageOf, UserError } from "../errors.ts";
-import { cacheFolder } from "../installation.ts";
 
 /** The content of files by their relative paths, which use forward slashes. */
 export type Files = Record<string, Uint8Array>;
@@ -30,6 +30,13 @@ export function digestOf(files: Files): string {
     hash.update(`${name}\0${files[name].length}\0`).update(files[name]);
   }
   return hash.digest("hex").slice(0, 20);
+}
+
+function cacheFolder(): string {
+  const variable = (name: string) => Deno.env.get(name) || undefined;
+  const caches = variable("XDG_CACHE_HOME") ?? variable("LOCALAPPDATA") ??
+    join(homedir(), ".cache");
+  return resolve(variable("TESSERACT_CACHE_DIR") ?? join(caches, "tesseract-deno"));
 }
 
 function isFolder(path: string): boolean {

@@ -1,20 +1,20 @@
 /** Decides whether a Tesseract has dependencies of its own, which this process cannot resolve. */
 import { dirname, resolve } from "node:path";
+import { MERGED_PROJECT, mergedPath } from "../installation.ts";
 import { type Manifests, readManifests } from "./manifests.ts";
 
-/** Set by an image or a relaunch that has already started Deno with the merged config. */
+/** Set by an image, which starts Deno with the Tesseract's dependencies in place. */
 export const DEPENDENCIES_READY = "_TESSERACT_DEPENDENCIES_READY";
 
 /** The folder of the Tesseract whose dependencies this process was started with. */
-let readyFolder: string | undefined;
+let readyFolder: string | undefined = mergedPath(MERGED_PROJECT);
 
 /** The manifests in `folder`, if they ask for anything more than `tesseract` itself. */
 export function ownDependencies(folder: string): Manifests | undefined {
   const manifests = readManifests(folder);
-  const { imports, scopes } = manifests;
-  const isNeeded = Object.keys(imports).some((name) => name !== "tesseract") ||
-    Object.keys(scopes).length > 0 || Object.keys(manifests.packages).length > 0;
-  return isNeeded ? manifests : undefined;
+  const { imports, scopes, packages } = manifests;
+  const names = Object.keys({ ...imports, ...scopes, ...packages });
+  return names.some((name) => name !== "tesseract") ? manifests : undefined;
 }
 
 /**
@@ -29,8 +29,7 @@ export async function relaunchForDependencies(apiFile: string): Promise<number |
     Deno.env.delete(DEPENDENCIES_READY);
     readyFolder = folder;
   }
-  const manifests = folder === readyFolder ? undefined : ownDependencies(folder);
-  if (manifests === undefined) return undefined;
-  const { relaunch } = await import("./relaunch.ts");
-  return await relaunch(manifests, { [DEPENDENCIES_READY]: "1" });
+  if (readyFolder !== undefined && resolve(readyFolder) === folder) return undefined;
+  const manifests = ownDependencies(folder);
+  return manifests && await (await import("./relaunch.ts")).relaunch(manifests);
 }

@@ -1,6 +1,7 @@
 /** The Deno config under which our code and a Tesseract's own dependencies load side by side. */
 import { join } from "node:path";
 import { UserError } from "../errors.ts";
+import { MERGED_CONFIG, MERGED_PROJECT } from "../installation.ts";
 import { type Imports, type Manifests, readOptional } from "./manifests.ts";
 
 export interface Locations {
@@ -50,7 +51,11 @@ export function mergedConfigFiles(manifests: Manifests, at: Locations): Record<s
   const merged = {
     ...Object.fromEntries(KEPT.map((key) => [key, config[key]])),
     compilerOptions,
-    imports: locateAll({ ...Object.fromEntries(packages), ...manifests.imports }),
+    imports: {
+      ...locateAll({ ...Object.fromEntries(packages), ...manifests.imports }),
+      [MERGED_CONFIG]: "./deno.json",
+      [MERGED_PROJECT]: at.project.href,
+    },
     scopes: { ...Object.fromEntries(scopes), ...at.scopes },
     nodeModulesDir: needsFolder ? "auto" : "none",
   };

@@ -10,7 +10,7 @@ import { codeOnDisk, findDeno } from "./real_deno.ts";
 
 const LIBC: Record<string, string> = { linux: "libc.so.6", darwin: "libSystem.B.dylib" };
 
-export async function relaunch(manifests: Manifests, env: Record<string, string>): Promise<number> {
+export async function relaunch(manifests: Manifests): Promise<number> {
   const deno = findDeno();
   if (deno === undefined) {
     throw new UserError(
@@ -26,7 +26,6 @@ export async function relaunch(manifests: Manifests, env: Record<string, string>
     ...launchCommand(deno, root, join(folder, "deno.json")),
     ...await commandArguments(),
   ];
-  for (const [name, value] of Object.entries(env)) Deno.env.set(name, value);
   replaceProcess(command);
   return await runAsChild(command);
 }

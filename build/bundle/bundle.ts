@@ -1,0 +1,115 @@
+/** Turns a checkout into the bundle that images, the npm package and the executables all wrap. */
+import { createRequire } from "node:module";
+import { dirname, join, relative } from "node:path";
+import { fileURLToPath } from "node:url";
+import * as esbuild from "esbuild";
+import { assetUrl, bundledAs, CODE_ROOT, WORKER_ENTRY } from "../../runtime/installation.ts";
+import { type Files, readTree } from "../../runtime/project/cache.ts";
+import { ASSETS } from "./assets.ts";
+
+const ROOT = fileURLToPath(CODE_ROOT);
+
+/** Modules that only a checkout loads, as its own files import them. */
+const CHECKOUT_ONLY = /^\.\/(bundle|declarations)\.ts$/;
+
+const CONFIG = {
+  imports: { tesseract: "./mod.js" },
+  lock: false,
+  nodeModulesDir: "none",
+};
+
+const encode = (text: string) => new TextEncoder().encode(text);
+
+/** Deno keeps packages in its cache and not in a node_modules, so it has to do the resolving. */
+const denoResolver: esbuild.Plugin = {
+  name: "deno",
+  setup(build) {
+    build.onResolve({ filter: CHECKOUT_ONLY }, ({ resolveDir }) => {
+      return resolveDir === import.meta.dirname ? { external: true } : undefined;
+    });
+    build.onResolve({ filter: /^[^./]/ }, ({ path, importer, kind }) => {
+      if (kind === "entry-point") return undefined;
+      const isOurs = importer.endsWith(".ts");
+      const found = isOurs ? import.meta.resolve(path) : createRequire(importer).resolve(path);
+      if (found.startsWith("file:")) return { path: fileURLToPath(found) };
+      if (found === path || found.startsWith("node:")) {
+        return { path: path.replace(/^(node:)?/, "node:"), external: true };
+      }
+      return { path: found };
+    });
+  },
+};
+
+/** The bundle's files: `main.js`, `mod.js`, `worker.js`, the chunks they share, and the assets. */
+export async function bundle(): Promise<Files> {
+  try {
+    const { outputFiles, metafile } = await esbuild.build({
+      absWorkingDir: ROOT,
+      entryPoints: { main: "./main.ts", mod: "./mod.ts", worker: fileURLToPath(WORKER_ENTRY) },
+      outdir: ROOT,
+      write: false,
+      metafile: true,
+      bundle: true,
+      // Shared chunks give each module one instance, and leave unused commands unread.
+      splitting: true,
+      format: "esm",
+      platform: "node",
+      target: "esnext",
+      // Names stay, for the sake of stack traces and profiles.
+      minifyWhitespace: true,
+      minifySyntax: true,
+      lineLimit: 500,
+      // CommonJS packages require() Node's modules, and an ES module has no require().
+      banner: { js: "const require=(name)=>process.getBuiltinModule(name);" },
+      legalComments: "none",
+      tsconfigRaw: {},
+      logLevel: "silent",
+      plugins: [denoResolver],
+    });
+    const inputs = Object.keys(metafile.inputs).map((input) => join(ROOT, input));
+    return {
+      ...Object.fromEntries(outputFiles.map((file) => [relative(ROOT, file.path), file.contents])),
+      ...assets(),
+      "deno.json": encode(JSON.stringify(CONFIG)),
+      "LICENSES.txt": encode(licences([...inputs, ...ASSETS.map(assetPath)])),
+    };
+  } finally {
+    await esbuild.stop();
+  }
+}
+
+function assetPath(asset: string): string {
+  return fileURLToPath(assetUrl(asset));
+}
+
+function assets(): Files {
+  const files: Files = {};
+  for (const asset of ASSETS) {
+    if (asset.endsWith("/")) Object.assign(files, readTree(assetPath(asset), asset));
+    else files[asset] = Deno.readFileSync(assetPath(asset));
+  }
+  return Object.fromEntries(Object.entries(files).map(([name, bytes]) => [bundledAs(name), bytes]));
+}
+
+/** Our licence, then that of each package that one of `files` belongs to. */
+function licences(files: string[]): string {
+  const packages = new Set<string>();
+  for (const file of files) {
+    // Deno's cache keeps a package in …/name/version/.
+    let folder = dirname(file);
+    while (folder !== dirname(folder) && !/[\\/]\d+\.\d+\.\d+[^\\/]*$/.test(folder)) {
+      folder = dirname(folder);
+    }
+    if (folder !== dirname(folder) && !ROOT.startsWith(folder)) packages.add(folder);
+  }
+  const notices = [...packages].map((folder) => {
+    const { name, version, license } = JSON.parse(
+      Deno.readTextFileSync(join(folder, "package.json")),
+    );
+    const file = [...Deno.readDirSync(folder)].find((entry) => /^licen[cs]e/i.test(entry.name));
+    const text = file ? Deno.readTextFileSync(join(folder, file.name)) : `Licence: ${license}`;
+    return `${name} ${version}\n\n${text.trim()}\n`;
+  });
+  return [Deno.readTextFileSync(join(ROOT, "LICENSE")), ...notices.sort()]
+    .join(`\n${"=".repeat(80)}\n\n`);
+}

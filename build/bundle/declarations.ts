@@ -1,0 +1,64 @@
+/** Makes type declarations for `mod.ts` that stand alone, so that an editor needs no download. */
+import { dirname, join, posix } from "node:path";
+import { fileURLToPath } from "node:url";
+import { UserError } from "../../runtime/errors.ts";
+import { CODE_ROOT } from "../../runtime/installation.ts";
+import type { Files } from "../../runtime/project/cache.ts";
+
+const SPECIFIER = /^((?!\s*(?:\*|\/[/*])).*?\b(?:from |import ))"([^"]+)"|(\bimport\()"([^"]+)"/gm;
+
+/** zod declares each of its many languages in a file, all alike. */
+const LOCALES = "zod/v4/locales/index.d.ts";
+
+export async function declarations(): Promise<Files> {
+  const emitted = await Deno.makeTempDir();
+  try {
+    const { success, stderr } = await new Deno.Command(Deno.execPath(), {
+      args: ["transpile", "--quiet", "--declaration", "--outdir", emitted, "mod.ts"],
+      cwd: CODE_ROOT,
+    }).output();
+    if (success) return collect(emitted);
+    throw new UserError(`Deno cannot write the types: ${new TextDecoder().decode(stderr).trim()}`);
+  } finally {
+    await Deno.remove(emitted, { recursive: true });
+  }
+}
+
+/** The files that `mod.d.ts` reaches, ours and zod's, with every import a relative path. */
+function collect(emitted: string): Files {
+  const zod = dirname(fileURLToPath(import.meta.resolve("zod")));
+  const read = (name: string) =>
+    Deno.readTextFileSync(name.startsWith("zod/") ? join(zod, name.slice(4)) : join(emitted, name));
+  const files: Files = { "zod/LICENSE": Deno.readFileSync(join(zod, "LICENSE")) };
+  const reached = new Set(["mod.d.ts"]);
+  for (const name of reached) {
+    const link = (specifier: string) => {
+      if (specifier.startsWith("node:")) return specifier;
+      const target = locate(specifier, name);
+      reached.add(target);
+      return posix.relative(posix.dirname(`/${name}`), `/${target}`).replace(/^(?!\.\.)/, "./");
+    };
+    const source = name === LOCALES ? inlineLocales(read(name)) : read(name);
+    const text = source.replace(
+      SPECIFIER,
+      (_, ...groups) => `${groups[0] ?? groups[2]}"${link(groups[1] ?? groups[3])}"`,
+    );
+    files[name] = new TextEncoder().encode(text);
+  }
+  return files;
+}
+
+function locate(specifier: string, from: string): string {
+  if (specifier === "zod") return "zod/index.d.ts";
+  if (!specifier.startsWith(".")) {
+    throw new Error(`The public types reach "${specifier}" through ${from}; only zod is shipped`);
+  }
+  return posix.join(posix.dirname(from), specifier).replace(/(\.d)?\.[jt]s$/, ".d.ts");
+}
+
+function inlineLocales(index: string): string {
+  const names = [...index.matchAll(/default as (\w+)/g)].map(([, name]) => name);
+  return 'import type { $ZodErrorMap } from "../core/errors.js";\n' +
+    names.map((name) => `export declare function ${name}(): { localeError: $ZodErrorMap };\n`)
+      .join("");
+}

@@ -1,0 +1,36 @@
+import { flushLog, log } from "../runtime/server/log.ts";
+import { type Server, startServer } from "../runtime/server/server.ts";
+import type { Settings } from "../runtime/settings/settings.ts";
+
+/** How long a second signal leaves for answers to go out, beyond the handlers' own grace. */
+const LAST_CALL_MS = 2000;
+
+/** Serves a Tesseract until SIGTERM or Ctrl-C. The first finishes the calls; a second stops them. */
+export async function serveLocal(settings: Settings): Promise<void> {
+  const server = await startServer(settings);
+  const first = Promise.withResolvers<void>();
+  const second = Promise.withResolvers<void>();
+  const signals = [first, second];
+  Deno.addSignalListener("SIGINT", () => signals.shift()?.resolve());
+  const terminate = Deno.build.os === "windows" ? "SIGBREAK" : "SIGTERM";
+  Deno.addSignalListener(terminate, () => signals.shift()?.resolve());
+  await announce(server, settings);
+
+  await first.promise;
+  log("Shutting down once the calls in flight have finished. Signal again to stop them");
+  const givenUp = second.promise.then(() => {
+    server.interrupt();
+    return new Promise((resolve) => setTimeout(resolve, settings.stopGrace * 1000 + LAST_CALL_MS));
+  });
+  await Promise.race([server.close(), givenUp]);
+}
+
+function announce({ address, prefix }: Server, { name, token }: Settings): Promise<void> {
+  const { hostname, port } = address;
+  const host = hostname.includes(":") ? `[${hostname}]` : hostname;
+  log(`Serving ${name} at http://${host}:${port}${prefix}`);
+  if (!token && !/^(127\.|::1$|localhost$)/.test(hostname)) {
+    log("Whoever can reach this address can call it. Set TESSERACT_TOKEN to require a token");
+  }
+  return flushLog();
+}

@@ -1,0 +1,124 @@
+import { type Context, Hono } from "@hono/hono";
+import { ENDPOINTS } from "../endpoints/table.ts";
+import { callRoute } from "./call_route.ts";
+import { Guard } from "./guard.ts";
+import { HttpError, internalError } from "./http_error.ts";
+import { jobRoutes } from "./job_routes.ts";
+import { log } from "./log.ts";
+import { Metrics } from "./metrics.ts";
+import { streamOutcomes } from "./pending_call.ts";
+import type { Service } from "./service.ts";
+
+export interface Route {
+  readonly method: "GET" | "POST" | "DELETE";
+  /** A Hono pattern, without the path prefix. It is also the route's label in metrics. */
+  readonly path: string;
+  /** Set if it needs no token. */
+  readonly open?: true;
+  handle(context: Context): Response | Promise<Response>;
+}
+
+const JSON_TYPE = { headers: { "content-type": "application/json" } };
+
+function routesOf(service: Service, metrics: Metrics): Route[] {
+  const { pool } = service;
+  return [
+    ...Object.values(ENDPOINTS).map((endpoint): Route => {
+      const call = callRoute(service, endpoint);
+      return { method: "POST", path: `/${endpoint.name}`, handle: (c) => call(c.req.raw) };
+    }),
+    {
+      method: "GET",
+      path: "/health",
+      open: true,
+      handle() {
+        pool.requireWorkers();
+        return new Response('{"status":"ok"}', JSON_TYPE);
+      },
+    },
+    ...(["openapi.json", "input_schema", "output_schema"] as const).map((name): Route => ({
+      method: "GET",
+      path: `/${name}`,
+      handle: async () => new Response((await pool.describe()).documents[name], JSON_TYPE),
+    })),
+    { method: "GET", path: "/metrics", handle: () => metrics.respond() },
+    ...jobRoutes(service),
+  ];
+}
+
+/** The server as a function from requests to responses. */
+export function createApp(service: Service): (request: Request) => Response | Promise<Response> {
+  const { settings, prefix } = service;
+  const guard = new Guard(settings);
+  const metrics = new Metrics(service);
+  const logsRequests = settings.loglevel === "debug" || settings.loglevel === "info";
+
+  // One wrapper in place of a chain of middleware, which would cost each request a good deal more.
+  const serve = (route: Omit<Route, "method">) => async (context: Context): Promise<Response> => {
+    const began = performance.now();
+    const request = context.req.raw;
+    const { method, url } = request;
+    let cors: Record<string, string> | undefined;
+    let response: Response;
+    try {
+      cors = guard.checkOrigin(request);
+      if (cors && method === "OPTIONS") {
+        response = new Response(null, { status: 204 });
+      } else {
+        if (!route.open) guard.checkToken(request);
+        response = await route.handle(context);
+      }
+    } catch (error) {
+      response = asHttpError(error, settings.debug).toResponse();
+    }
+    for (const name in cors) response.headers.set(name, cors[name]);
+
+    const record = (status: number) => {
+      const elapsed = performance.now() - began;
+      metrics.record(route.path, status, elapsed / 1000);
+      if (logsRequests || status >= 500) {
+        log(`${method} ${targetOf(url)} ${status} ${elapsed.toFixed(1)} ms`);
+      }
+    };
+    const outcome = streamOutcomes.get(response);
+    if (outcome) outcome.then(record);
+    else record(response.status);
+    return response;
+  };
+
+  const app = new Hono();
+  const others = new Hono();
+  const routes = routesOf(service, metrics);
+  for (const base of new Set([prefix, ""])) {
+    for (const route of routes) {
+      app.on(route.method, base + route.path, serve(route));
+      const allow = routes.filter(({ path }) => path === route.path).map(({ method }) => method);
+      const handle = () => {
+        throw new HttpError(405, `Use ${allow.join(" or ")}`, { allow: allow.join(", ") });
+      };
+      others.all(base + route.path, serve({ ...route, handle }));
+    }
+  }
+  others.notFound(serve({
+    path: "other",
+    open: true,
+    handle() {
+      throw new HttpError(404, "Not Found");
+    },
+  }));
+  app.notFound((context) => others.fetch(context.req.raw));
+  return (request) => app.fetch(request);
+}
+
+function asHttpError(error: unknown, debug: boolean): HttpError {
+  if (error instanceof HttpError) return error;
+  const reason = Deno.inspect(error);
+  log(reason);
+  return internalError(reason, debug);
+}
+
+/** A request's path and query, fit for one line of a log. */
+function targetOf(url: string): string {
+  const start = url.indexOf("/", "https://".length);
+  return url.slice(start, start + 200).replace(/[^!-~]/g, "?");
+}

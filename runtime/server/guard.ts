@@ -1,0 +1,77 @@
+import { createHash, timingSafeEqual } from "node:crypto";
+import { hostname } from "node:os";
+import { shorten } from "../schemas/issues.ts";
+import type { Settings } from "../settings/settings.ts";
+import { HttpError } from "./http_error.ts";
+
+/** Hosts that no outsider's DNS can stand behind: addresses, and names for this machine. */
+const FIXED_HOST = /^(\d+\.\d+\.\d+\.\d+|\[[\da-f:.]+\]|([\w-]+\.)*localhost\.?)$/;
+
+/** Decides who may call: pages of which origins, and holders of which token. */
+export class Guard {
+  readonly #token: Uint8Array | undefined;
+  readonly #origins: ReadonlySet<string>;
+  readonly #hostNames: ReadonlySet<string>;
+
+  constructor(
+    { token, allowedOrigins, host }: Pick<Settings, "token" | "allowedOrigins" | "host">,
+  ) {
+    this.#token = token ? digest(token) : undefined;
+    this.#origins = new Set(allowedOrigins.split(",").filter(Boolean));
+    const listed = [...this.#origins].map((origin) => new URL(origin).hostname);
+    this.#hostNames = new Set([host, hostname(), ...listed].map((name) => name.toLowerCase()));
+  }
+
+  /**
+   * Throws a 403 for a page that may not call us, and returns the CORS headers for a listed one.
+   * Browsers send Origin with every request that can run something; other clients send none.
+   */
+  checkOrigin(request: Request): Record<string, string> | undefined {
+    const { headers } = request;
+    const origin = headers.get("origin");
+    if (origin === null) return undefined;
+    if (this.#origins.has(origin)) return corsHeaders(origin);
+    if (this.#isOwnPage(origin, request)) return undefined;
+    throw new HttpError(
+      403,
+      `Pages from ${shorten(origin)} may not call this server. To let them, serve with ` +
+        "--allowed-origins and that origin",
+    );
+  }
+
+  checkToken({ headers }: Request): void {
+    if (!this.#token) return;
+    const given = /^Bearer +(.+)$/i.exec(headers.get("authorization") ?? "")?.[1];
+    if (given !== undefined && timingSafeEqual(digest(given), this.#token)) return;
+    const detail = given === undefined
+      ? "This server needs a token. Send the header Authorization: Bearer <token>"
+      : "The token is not this server's";
+    throw new HttpError(401, detail, { "www-authenticate": "Bearer" });
+  }
+
+  #isOwnPage(origin: string, { headers, url }: Request): boolean {
+    const page = URL.parse(origin);
+    if (page === null || !/^https?:$/.test(page.protocol)) return false;
+    // A proxy may change Host, but only the browser can set Sec-Fetch-Site.
+    const site = headers.get("sec-fetch-site");
+    if (site === null ? page.host !== URL.parse(url)?.host : site !== "same-origin") return false;
+    // A page whose own name was made to resolve to us (DNS rebinding) counts as same-origin. It
+    // cannot know the token, and cannot be https, which only a proxy of ours speaks.
+    return this.#token !== undefined || page.protocol === "https:" ||
+      FIXED_HOST.test(page.hostname) || this.#hostNames.has(page.hostname);
+  }
+}
+
+function digest(text: string): Uint8Array {
+  return createHash("sha256").update(text).digest();
+}
+
+function corsHeaders(origin: string): Record<string, string> {
+  return {
+    "access-control-allow-origin": origin,
+    "access-control-allow-methods": "GET, POST, DELETE",
+    "access-control-allow-headers": "Accept, Authorization, Content-Type, Prefer",
+    "access-control-expose-headers": "Location, Retry-After, Tesseract-Device",
+    "vary": "Origin",
+  };
+}

@@ -1,0 +1,73 @@
+/** What the server and its worker processes say to each other. Bytes travel beside a message. */
+import type { Format } from "../../encodings/payload_writer.ts";
+import type { Progress } from "../endpoints/call.ts";
+import type { EndpointName } from "../endpoints/table.ts";
+import type { Settings } from "../settings/settings.ts";
+
+/** The argument that makes our executable a worker. */
+export const WORKER_ARGUMENT = "__call-worker";
+/** The variable that holds a worker's `Invitation`. */
+export const INVITATION_VARIABLE = "_TESSERACT_WORKER";
+
+/** How a new worker finds its server, and proves that the server started it. */
+export interface Invitation {
+  readonly address: Deno.UnixConnectOptions | Deno.ConnectOptions;
+  readonly secret: string;
+  readonly serverPid: number;
+  /** The worker's own temporary folder. */
+  readonly folder?: string;
+}
+
+export type StreamType = "application/x-ndjson" | "text/event-stream";
+
+/** The form that the caller wants a result in. */
+export interface Encoding {
+  readonly format: Format;
+  readonly compression?: "lz4";
+  readonly stream?: StreamType;
+}
+
+/** A call, without its body. */
+export interface CallSpec {
+  readonly endpoint: EndpointName;
+  readonly encoding: Encoding;
+  /** Drawn by the worker if the caller gave none. */
+  readonly runId?: string;
+  /** Asks for `progress` messages. */
+  readonly watched?: true;
+}
+
+/** What the server knows of the Tesseract, which it never loads. Documents are JSON text. */
+export interface Description {
+  readonly endpoints: readonly EndpointName[];
+  readonly documents: Readonly<Record<"openapi.json" | "input_schema" | "output_schema", string>>;
+}
+
+/** A batch's progress, or the number of partial results of a generator. */
+export type CallProgress = Progress | { readonly done: number };
+
+export type ToWorker =
+  | { type: "load"; settings: Settings }
+  | { type: "call"; id: number; spec: CallSpec }
+  | { type: "abort"; id: number; reason: string };
+
+/** A piece of a response. `midEvent` marks one that leaves an event of a stream unfinished. */
+export interface Piece {
+  type: "piece";
+  head?: { status: number; headers: Record<string, string> };
+  last?: true;
+  midEvent?: true;
+}
+
+/** A worker runs its calls one by one in the order sent, so each message is about the oldest. */
+export type FromWorker =
+  | { type: "ready"; description: Description }
+  | { type: "unloadable"; reason: string }
+  /** The call has begun, so its large body will not have to be sent again. */
+  | { type: "begun" }
+  | { type: "progress"; progress: CallProgress }
+  | Piece
+  /** The call is over, with no result. */
+  | { type: "failed"; status: number; detail: unknown; leaving?: true }
+  /** The worker can no longer be trusted, and has begun none of the calls that it still holds. */
+  | { type: "leaving" };

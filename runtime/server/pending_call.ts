@@ -1,0 +1,118 @@
+import { type Body, STALL_MS } from "./body.ts";
+import { eventFrame } from "./events.ts";
+import { CLIENT_LEFT, HttpError } from "./http_error.ts";
+import type { CallProgress, CallSpec, Piece } from "./messages.ts";
+
+/** How far a worker may run ahead of a slow client. */
+const BUFFERED_BYTES = 8 * 2 ** 20;
+
+/** The final status of each streamed response, which is known only when it ends. */
+export const streamOutcomes = new WeakMap<Response, Promise<number>>();
+
+export interface CallOptions {
+  /** Seconds that the call may run; 0 is no limit. */
+  readonly timeout: number;
+  /** The request, if the call should end when its client hangs up. */
+  readonly request?: Request;
+  readonly onStart?: () => void;
+  readonly onProgress?: (progress: CallProgress) => void;
+}
+
+interface OpenStream {
+  readonly controller: ReadableStreamDefaultController<Uint8Array>;
+  readonly outcome: PromiseWithResolvers<number>;
+  midEvent: boolean;
+  /** Set while the worker is held back for the client to catch up. */
+  pause?: { readonly since: number; resume(): void };
+}
+
+/** The server's side of a call: it turns a worker's messages into a `Response`. */
+export class PendingCall {
+  /** Never rejects: a failure is a response too. */
+  readonly response: Promise<Response>;
+  readonly submittedAt: number = performance.now();
+  startedAt: number | undefined;
+  /** Why the call ended with no result. Its work may still have to be stopped. */
+  failure: HttpError | undefined;
+  #respond!: (response: Response) => void;
+  #stream: OpenStream | undefined;
+  #over = false;
+
+  constructor(readonly spec: CallSpec, readonly body: Body, readonly options: CallOptions) {
+    this.response = new Promise((resolve) => this.#respond = resolve);
+  }
+
+  start(): void {
+    this.startedAt = performance.now();
+    if (!this.#over) this.options.onStart?.();
+  }
+
+  /** Passes a piece on. A promise asks for no more until it resolves. */
+  receive({ head, last, midEvent }: Piece, bytes: Uint8Array<ArrayBuffer>): Promise<void> | void {
+    if (this.#over) return;
+    if (last) this.#over = true;
+    if (head && last) return this.#respond(new Response(bytes, head));
+    const stream = this.#stream ??= this.#openStream(head!);
+    stream.midEvent = midEvent ?? false;
+    if (bytes.length > 0) stream.controller.enqueue(bytes);
+    if (last) {
+      stream.controller.close();
+      stream.outcome.resolve(200);
+    } else if (stream.controller.desiredSize! <= 0) {
+      return new Promise((resume) => stream.pause = { since: performance.now(), resume });
+    }
+  }
+
+  /** Answers with an error, or ends a response under way so that it cannot pass for whole. */
+  fail(error: HttpError): void {
+    if (this.#over) return;
+    this.#over = true;
+    this.failure = error;
+    if (!this.#stream) return this.#respond(error.toResponse());
+    const { controller, outcome, midEvent, pause } = this.#stream;
+    const { status, detail } = error;
+    const type = this.spec.encoding.stream;
+    if (type && !midEvent && status !== CLIENT_LEFT) {
+      const event = eventFrame(type, "error").join(JSON.stringify({ status, detail }));
+      controller.enqueue(new TextEncoder().encode(event));
+      controller.close();
+    } else {
+      controller.error(error);
+    }
+    pause?.resume();
+    outcome.resolve(status);
+  }
+
+  /** Fails the call if its time is up or its client is gone. */
+  check(now: number): void {
+    const { timeout, request } = this.options;
+    if (timeout > 0 && now - (this.startedAt ?? now) > timeout * 1000) {
+      this.fail(new HttpError(504, `The call was stopped at its time limit of ${timeout} s`));
+    } else if (now - (this.#stream?.pause?.since ?? now) > STALL_MS) {
+      this.fail(new HttpError(CLIENT_LEFT, "The client stopped reading"));
+    } else if (!this.#stream && request?.signal.aborted) {
+      this.#hangUp();
+    }
+  }
+
+  #hangUp(): void {
+    this.fail(new HttpError(CLIENT_LEFT, "The client hung up"));
+  }
+
+  #openStream(head: ResponseInit): OpenStream {
+    let controller!: OpenStream["controller"];
+    const body = new ReadableStream<Uint8Array>({
+      start: (given) => void (controller = given),
+      pull: () => {
+        this.#stream!.pause?.resume();
+        this.#stream!.pause = undefined;
+      },
+      cancel: () => this.#hangUp(),
+    }, new ByteLengthQueuingStrategy({ highWaterMark: BUFFERED_BYTES }));
+    const response = new Response(body, head);
+    const outcome = Promise.withResolvers<number>();
+    streamOutcomes.set(response, outcome.promise);
+    this.#respond(response);
+    return { controller, outcome, midEvent: false };
+  }
+}

@@ -1,0 +1,95 @@
+import { dirname } from "node:path";
+import { messageOf, UserError } from "../errors.ts";
+import { Jobs } from "../jobs/jobs.ts";
+import { resolveApiPath } from "../project/api_path.ts";
+import type { Settings } from "../settings/settings.ts";
+import { BodyReader } from "./body.ts";
+import { unavailable } from "./http_error.ts";
+import { flushLog, log } from "./log.ts";
+import { Pool } from "./pool.ts";
+import { watchSources } from "./reload.ts";
+
+export interface Server {
+  readonly address: Deno.NetAddr;
+  /** The path prefix, with no final slash. */
+  readonly prefix: string;
+  /** Takes no more requests, finishes the calls in flight and the running jobs, and ends. */
+  close(): Promise<void>;
+  /** Stops the work that `close` would wait for. */
+  interrupt(): void;
+}
+
+/** Loads the Tesseract in its workers, then listens. This process never runs the author's code. */
+export async function startServer(settings: Settings): Promise<Server> {
+  const pool = new Pool(settings);
+  // The workers load while we do.
+  const [{ createApp }] = await Promise.all([import("./app.ts"), pool.start()]);
+  const jobs = new Jobs(settings.outputPath, settings.jobTtl);
+  const prefix = settings.pathPrefix.replace(/\/$/, "");
+  const bodies = new BodyReader(settings.maxBodySize);
+
+  const background = new DisposableStack();
+  let http: Deno.HttpServer<Deno.NetAddr>;
+  try {
+    http = listen(settings, createApp({ settings, pool, jobs, bodies, prefix }));
+  } catch (error) {
+    await pool.close();
+    throw error;
+  }
+  background.use(sweepRegularly(jobs, settings.jobTtl));
+  if (settings.reload) {
+    const folder = dirname(resolveApiPath(settings.apiPath).file);
+    background.use(watchSources(folder, settings.outputPath, (file) => {
+      log(`${file} changed; reloading`);
+      pool.reload();
+    }));
+  }
+
+  return {
+    address: http.addr,
+    prefix,
+    async close() {
+      background.dispose();
+      await Promise.all([http.shutdown(), jobs.drain()]);
+      // A request that was in flight may have added one.
+      await jobs.drain();
+      await pool.close();
+      await flushLog();
+    },
+    interrupt() {
+      jobs.drain({ all: true });
+      pool.interrupt(unavailable("The server is shutting down"));
+    },
+  };
+}
+
+function listen({ host, port }: Settings, handler: Deno.ServeHandler<Deno.NetAddr>) {
+  // We read request.signal only before responding, so Deno's notice about it does not apply.
+  const { warn } = console;
+  console.warn = (...data) =>
+    /^Deno\.serve: request\.signal aborts/.test(data[0]) ? undefined : warn(...data);
+  try {
+    return Deno.serve({ hostname: host, port, onListen() {} }, handler);
+  } catch (cause) {
+    const reason = cause instanceof Deno.errors.AddrInUse
+      ? "address already in use. Choose another with --port"
+      : messageOf(cause);
+    throw new UserError(`Cannot listen on ${host}:${port}: ${reason}`, { cause });
+  }
+}
+
+function sweepRegularly(jobs: Jobs, ttlSeconds: number): Disposable {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  let disposed = false;
+  const sweep = async () => {
+    await jobs.sweep().catch((error) => log(`Cannot remove expired jobs: ${messageOf(error)}`));
+    if (!disposed) timer = setTimeout(sweep, Math.min(Math.max(ttlSeconds, 1), 3600) * 1000);
+  };
+  sweep();
+  return {
+    [Symbol.dispose]() {
+      disposed = true;
+      clearTimeout(timer);
+    },
+  };
+}

@@ -1,0 +1,162 @@
+import type { Settings } from "../settings/settings.ts";
+import { type Channel, SMALL_FRAME } from "./channel.ts";
+import { HttpError, internalError } from "./http_error.ts";
+import { log } from "./log.ts";
+import type { Description, FromWorker, ToWorker } from "./messages.ts";
+import type { PendingCall } from "./pending_call.ts";
+import { startWorkerProcess } from "./worker_process.ts";
+
+/** While calls take less than this, the next ones are sent ahead, which saves a round trip each. */
+const QUICK_MS = 2;
+const MOST_AHEAD = 32;
+
+export interface SlotEvents {
+  onReady(description: Description): void;
+  /** A call has ended, and so has its work. */
+  onDone(call: PendingCall): void;
+  /**
+   * The process is gone. `unbegun` are calls for another worker to run, and `failure` is set if it
+   * never became fit for one.
+   */
+  onGone(unbegun: PendingCall[], failure?: string): void;
+}
+
+/** One worker process and the calls that it was given, of which it runs the first. */
+export class Slot {
+  state: "loading" | "ready" | "retiring" | "killed" = "loading";
+  readonly calls: PendingCall[] = [];
+  idleSince = performance.now();
+  readonly gone: Promise<void>;
+  readonly #settings: Settings;
+  readonly #events: SlotEvents;
+  readonly #process = startWorkerProcess();
+  #channel: Channel<FromWorker, ToWorker> | undefined;
+  /** Calls are numbered as they are sent, so this is also the number of the running one. */
+  #finished = 0;
+  #lastDuration = Infinity;
+  readonly #aborted = new WeakSet<PendingCall>();
+  #killAt = Infinity;
+  #loadFailure: string | undefined;
+
+  constructor(settings: Settings, events: SlotEvents) {
+    this.#settings = settings;
+    this.#events = events;
+    this.gone = this.#run();
+  }
+
+  get isFree(): boolean {
+    return this.state === "ready" && this.calls.length === 0;
+  }
+
+  /** Whether `call` may be sent now, to wait in the worker for those before it. */
+  takesAhead(call: PendingCall): boolean {
+    return this.state === "ready" && this.#lastDuration < QUICK_MS &&
+      this.calls.length < MOST_AHEAD && call.body.size <= SMALL_FRAME;
+  }
+
+  give(call: PendingCall): void {
+    const id = this.#finished + this.calls.length;
+    if (this.calls.push(call) === 1) call.start();
+    this.#channel!.send({ type: "call", id, spec: call.spec }, call.body.parts);
+  }
+
+  /** Stops the work of calls that have failed: first by their signal, then by force. */
+  enforce(now: number): void {
+    this.calls.forEach((call, place) => {
+      if (!call.failure || this.#aborted.has(call)) return;
+      this.#aborted.add(call);
+      const reason = call.failure.message;
+      this.#channel!.send({ type: "abort", id: this.#finished + place, reason });
+    });
+    if (!this.calls[0]?.failure) return;
+    if (this.state === "ready") this.#lastDuration = Infinity;
+    this.#killAt = Math.min(this.#killAt, now + this.#settings.stopGrace * 1000);
+    if (now >= this.#killAt) this.kill();
+  }
+
+  /** Ends the process once it has finished the calls that it holds. */
+  retire(): void {
+    if (this.state === "killed") return;
+    if (this.state === "loading") return this.kill();
+    this.state = "retiring";
+    if (this.calls.length > 0) return;
+    // A worker exits when its channel closes, after the module's own "unload" listeners.
+    this.#channel!.close();
+    const overdue = setTimeout(() => this.kill(), this.#settings.stopGrace * 1000);
+    this.gone.then(() => clearTimeout(overdue));
+  }
+
+  kill(): void {
+    this.state = "killed";
+    this.#process.kill();
+  }
+
+  async #run(): Promise<void> {
+    this.#channel = await this.#process.channel;
+    this.#channel?.send({ type: "load", settings: this.#settings });
+    await this.#channel?.listen((message, bytes) => this.#receive(message, bytes));
+    const { state } = this;
+    const expected = state === "killed" || (state === "retiring" && this.calls.length === 0);
+    if (!expected) this.state = "killed";
+    // A process that closed its channel and lives on is of no use.
+    const overdue = setTimeout(() => this.kill(), expected ? 2 ** 30 : 1000);
+    const ending = await this.#process.ended;
+    clearTimeout(overdue);
+    this.#channel?.close();
+
+    const [running] = this.calls;
+    if (!expected && state === "loading") {
+      this.#loadFailure ??= `The worker process ended with ${ending} while loading the Tesseract`;
+    } else if (!expected) {
+      const during = running ? `during ${running.spec.endpoint}` : "while idle";
+      const reason = `A worker process ended with ${ending} ${during}. ` +
+        "Native code may have crashed, or memory may have run out";
+      log(reason);
+      running?.fail(internalError(reason, this.#settings.debug));
+      if (!running && this.#finished === 0) this.#loadFailure = reason;
+    }
+    this.#events.onGone(this.calls.splice(0), this.#loadFailure);
+  }
+
+  #receive(message: FromWorker, bytes: Uint8Array<ArrayBuffer>): Promise<void> | void {
+    const [call] = this.calls;
+    switch (message.type) {
+      case "ready":
+        if (this.state !== "loading") return;
+        this.state = "ready";
+        this.idleSince = performance.now();
+        return this.#events.onReady(message.description);
+      case "unloadable":
+        this.#loadFailure = message.reason;
+        return this.kill();
+      case "begun":
+        return call.body.release?.();
+      case "progress":
+        return call.options.onProgress?.(message.progress);
+      case "piece": {
+        const pause = call.receive(message, bytes);
+        return message.last ? this.#finishCall() : pause;
+      }
+      case "failed":
+        call.fail(new HttpError(message.status, message.detail));
+        // Threads and programs that the handler started may still be at work.
+        return message.leaving ? this.kill() : this.#finishCall();
+      case "leaving":
+        if (this.#finished === 0) this.#loadFailure = "The Tesseract failed just after loading";
+        return this.kill();
+      default:
+        message satisfies never;
+    }
+  }
+
+  #finishCall(): void {
+    const call = this.calls.shift()!;
+    this.#finished++;
+    this.#killAt = Infinity;
+    this.idleSince = performance.now();
+    this.#lastDuration = this.idleSince - call.startedAt!;
+    this.calls[0]?.start();
+    if (this.state === "retiring") this.retire();
+    this.#events.onDone(call);
+  }
+}

@@ -1,0 +1,80 @@
+import { join } from "node:path";
+import { StorageError } from "../../../encodings/binref_writer.ts";
+import { payloadBytes, type WriteOptions } from "../../../encodings/payload_writer.ts";
+import { invoke } from "../../endpoints/invoke.ts";
+import { readBody } from "../../endpoints/request.ts";
+import { ENDPOINTS } from "../../endpoints/table.ts";
+import { ValidationError } from "../../errors.ts";
+import type { Api } from "../../project/load_api.ts";
+import { describeError } from "../../project/stack.ts";
+import { printDiagnostic } from "../../runs/streams.ts";
+import type { Settings } from "../../settings/settings.ts";
+import { internalError } from "../http_error.ts";
+import type { CallProgress, CallSpec } from "../messages.ts";
+import { Reply, type Send } from "./reply.ts";
+
+/** Progress is passed on at most this often. */
+const PROGRESS_MS = 100;
+
+export interface Question {
+  readonly spec: CallSpec;
+  readonly bytes: Uint8Array;
+  readonly signal: AbortSignal;
+  readonly send: Send;
+}
+
+/** Runs one call, from the bytes of its request to the last byte of its response. */
+export async function answer(api: Api, settings: Settings, question: Question): Promise<void> {
+  const { spec, bytes, signal, send } = question;
+  const { format, compression, stream } = spec.encoding;
+  const subfolder = `run_${spec.runId ?? crypto.randomUUID()}`;
+  const binref = { baseDir: settings.outputPath, subfolder, maxFileBytes: settings.binrefFileSize };
+  const writing: WriteOptions = { format, compression, binref };
+  const reply = new Reply(send, writing, signal, stream);
+
+  let reportedAt = -Infinity;
+  let reporting = true;
+  const onProgress = (progress: CallProgress) => {
+    const isLast = "total" in progress && progress.done === progress.total;
+    if (!reporting || (!isLast && performance.now() - reportedAt < PROGRESS_MS)) return;
+    reportedAt = performance.now();
+    if (stream) reply.note("progress", progress);
+    else send({ type: "progress", progress });
+  };
+  let partials = 0;
+  const onPartial = async (outputs: unknown) => {
+    if (stream) await reply.event("partial", outputs);
+    else onProgress({ done: ++partials });
+    // A generator that never waits for anything would otherwise not hear of an abort.
+    await new Promise((resolve) => setImmediate(resolve));
+  };
+
+  const { value, device } = await invoke(api, ENDPOINTS[spec.endpoint], readBody(bytes, settings), {
+    settings,
+    runPath: join(settings.outputPath, subfolder),
+    signal,
+    ...(stream || spec.watched ? { onProgress, onPartial } : undefined),
+  }).finally(() => reporting = false);
+
+  if (!stream) return reply.whole(value, device && { "tesseract-device": device });
+  if (device) reply.note("device", device);
+  return reply.event("result", value);
+}
+
+/** The status and detail that a failed call is answered with. Our faults and the author's are logged. */
+export function failureOf(
+  error: unknown,
+  { endpoint }: CallSpec,
+  { debug }: Settings,
+): { status: number; detail: unknown } {
+  if (error instanceof ValidationError) {
+    // What an issue echoes may hold bigints and NaN, which JSON.stringify cannot write.
+    const json = new TextDecoder().decode(payloadBytes(error.details, { format: "json" }));
+    return { status: 422, detail: JSON.parse(json) };
+  }
+  const reason = describeError(error);
+  printDiagnostic(`${endpoint} failed: ${reason}`);
+  if (error instanceof StorageError) return { status: 507, detail: error.message };
+  const { status, detail } = internalError(reason, debug);
+  return { status, detail };
+}

@@ -1,0 +1,98 @@
+import { payloadBytes } from "../../../encodings/payload_writer.ts";
+import { closedObject } from "../../openapi/array_schema.ts";
+import { type OpenApiDocument, openApiDocument } from "../../openapi/document.ts";
+import { standaloneSchema } from "../../openapi/standalone.ts";
+import type { Api } from "../../project/load_api.ts";
+import type { JsonSchema } from "../../schemas/field.ts";
+import type { Settings } from "../../settings/settings.ts";
+import { STREAM_TYPES } from "../accept.ts";
+import type { Description } from "../messages.ts";
+
+const REFUSALS = {
+  403: "The request came from a web page of another origin",
+  406: "Accept asks for nothing that the server can give",
+  408: "The body stopped arriving",
+  409: "A job has this run_id already",
+  413: "The body is larger than the server's limit",
+  415: "The body has a Content-Encoding",
+  503: "The queue is full, or the Tesseract does not load. See Retry-After",
+  504: "The call was stopped at its time limit",
+  507: "The output folder is full or cannot be written",
+};
+
+/** Routes of the service. They stay out of `paths`, which clients take for the list of endpoints. */
+const SERVICE_ROUTES = {
+  "GET /metrics": "Prometheus metrics",
+  "GET /jobs/{id}": "A job's status and progress",
+  "GET /jobs/{id}/result": "What the call would have answered",
+  "POST /jobs/{id}/cancel": "Stop a job",
+  "DELETE /jobs/{id}": "Remove a finished job and its result",
+};
+
+/** All that the server needs to know of a loaded Tesseract. */
+export function describe(api: Api, settings: Settings): Description {
+  const document = openApiDocument(api, settings);
+  const text = (value: unknown) =>
+    new TextDecoder().decode(payloadBytes(value, { format: "json" }));
+  const documents = {
+    input_schema: text(standaloneSchema(document, "input")),
+    output_schema: text(standaloneSchema(document, "output")),
+    "openapi.json": text(withService(document, api, settings)),
+  };
+  return { endpoints: api.endpoints.map(({ name }) => name), documents };
+}
+
+/** Adds to the document what a server answers beside the endpoints' own results. */
+function withService(document: OpenApiDocument, api: Api, { token, pathPrefix }: Settings) {
+  const refusal = (description: string) =>
+    response(description, "application/json", closedObject({ detail: {} }));
+  const refusals = {
+    ...REFUSALS,
+    ...(token && { 401: "The bearer token is missing or wrong" }),
+  };
+  for (const { name, abstract, gradient } of api.endpoints) {
+    const operation = document.paths[`/${name}`].post!;
+    const responses = operation.responses as Record<string, JsonSchema>;
+    for (const [status, description] of Object.entries(refusals)) {
+      responses[status] = refusal(description);
+    }
+    responses[500] = response("The handler failed", "text/plain", { type: "string" });
+    if (token) operation.security = [{ bearer: [] }];
+    if (abstract) continue;
+    responses[202] = {
+      ...response("A job has begun, as Prefer: respond-async asked", "application/json", JOB),
+      headers: { Location: header("Where to ask for the job's status") },
+    };
+    const streams = STREAM_TYPES.map((type) => [type, {}]);
+    Object.assign(responses[200].content as object, Object.fromEntries(streams));
+    if (gradient) responses[200].headers = { "Tesseract-Device": header("Where the batch ran") };
+  }
+  const health = document.paths["/health"].get!.responses as Record<string, JsonSchema>;
+  health[503] = refusal("The Tesseract does not load");
+
+  const prefix = pathPrefix.replace(/\/$/, "");
+  const securitySchemes = { bearer: { type: "http", scheme: "bearer" } };
+  return {
+    ...document,
+    ...(prefix && { servers: [{ url: prefix }] }),
+    components: { ...document.components, ...(token && { securitySchemes }) },
+    "x-supported-streams": STREAM_TYPES,
+    "x-service-routes": SERVICE_ROUTES,
+  };
+}
+
+const JOB: JsonSchema = {
+  type: "object",
+  properties: Object.fromEntries(
+    ["id", "status", "url", "result_url"].map((key) => [key, { type: "string" }]),
+  ),
+  required: ["id", "status", "url", "result_url"],
+};
+
+function response(description: string, type: string, schema: JsonSchema): JsonSchema {
+  return { description, content: { [type]: { schema } } };
+}
+
+function header(description: string): JsonSchema {
+  return { description, schema: { type: "string" } };
+}

@@ -1,0 +1,43 @@
+import { UserError } from "../../errors.ts";
+import type { Invitation } from "../messages.ts";
+
+/** Routes to `onFault` all that would end the process: uncaught errors, rejections and exits. */
+export function catchStrayFaults(onFault: (error: unknown) => void): void {
+  const exits = new WeakSet<object>();
+  const report = (event: Event, error: unknown) => {
+    event.preventDefault();
+    if (!exits.has(error as object)) onFault(error);
+  };
+  addEventListener("error", (event) => report(event, event.error));
+  addEventListener("unhandledrejection", (event) => report(event, event.reason));
+  // Node's process.exit ends here too.
+  Deno.exit = (code = 0) => {
+    const error = new UserError(`Deno.exit(${code}) was called. Throw an error instead`);
+    exits.add(error);
+    onFault(error);
+    throw error;
+  };
+}
+
+/** Runs on a thread of its own, with nothing but its argument. */
+function watch({ serverPid, folder }: Invitation): void {
+  setInterval(() => {
+    if (Deno.ppid === serverPid) return;
+    try {
+      if (folder) Deno.removeSync(folder, { recursive: true });
+    } finally {
+      Deno.kill(-Deno.pid, "SIGKILL");
+    }
+  }, 500);
+}
+
+/**
+ * Ends this process and its children if the server is killed, even during a busy loop. On Windows
+ * the system does that, since Deno puts its children in a job object.
+ */
+export function watchServer(invitation: Invitation): void {
+  if (Deno.build.os === "windows") return;
+  const { serverPid, folder } = invitation;
+  const source = `(${watch})(${JSON.stringify({ serverPid, folder })})`;
+  new Worker(`data:text/javascript,${encodeURIComponent(source)}`, { type: "module" });
+}

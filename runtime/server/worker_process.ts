@@ -1,0 +1,107 @@
+/**
+ * Handlers run in processes, not threads: Deno's `Worker.terminate` does not stop a busy loop, and
+ * a thread that crashes or runs out of memory takes the whole program with it.
+ */
+import { join } from "node:path";
+import { childCommand } from "../installation.ts";
+import { Channel } from "./channel.ts";
+import { killTree, removeFolder } from "./kill_tree.ts";
+import {
+  type FromWorker,
+  type Invitation,
+  INVITATION_VARIABLE,
+  type ToWorker,
+  WORKER_ARGUMENT,
+} from "./messages.ts";
+
+export interface WorkerProcess {
+  /** Resolves when the process has called back, or to undefined if it ended first. */
+  readonly channel: Promise<Channel<FromWorker, ToWorker> | undefined>;
+  /** Resolves to how the process ended, once all that it started or left behind is gone too. */
+  readonly ended: Promise<string>;
+  kill(): void;
+}
+
+export function startWorkerProcess(): WorkerProcess {
+  const folder = makeFolder();
+  const { listener, address } = listen(folder);
+  const secret = crypto.randomUUID();
+  const invitation: Invitation = { address, secret, serverPid: Deno.pid, folder };
+  const cleanUp = () => {
+    listener[Symbol.dispose]();
+    removeFolder(folder);
+  };
+
+  const [program, ...args] = childCommand();
+  let child: Deno.ChildProcess;
+  try {
+    child = new Deno.Command(program, {
+      args: [...args, WORKER_ARGUMENT],
+      env: {
+        [INVITATION_VARIABLE]: JSON.stringify(invitation),
+        ...(folder && { TMPDIR: folder, TMP: folder, TEMP: folder }),
+      },
+      stdin: "null",
+      // A process group of its own takes in what handlers start, and is out of Ctrl-C's reach.
+      detached: Deno.build.os !== "windows",
+    }).spawn();
+  } catch (error) {
+    cleanUp();
+    return { channel: Promise.resolve(undefined), ended: Promise.resolve(`${error}`), kill() {} };
+  }
+
+  let running = true;
+  const ended = child.status.then(({ code, signal }) => {
+    running = false;
+    if (Deno.build.os !== "windows") killTree(child.pid);
+    cleanUp();
+    return signal ? `signal ${signal}` : `exit code ${code}`;
+  });
+  return {
+    channel: accept(listener, secret),
+    ended,
+    kill: () => running ? killTree(child.pid) : undefined,
+  };
+}
+
+function makeFolder(): string | undefined {
+  try {
+    return Deno.makeTempDirSync({ prefix: "tesseract-" });
+  } catch {
+    // A read-only system still serves the calls that need no files.
+    return undefined;
+  }
+}
+
+function listen(folder?: string): { listener: Deno.Listener; address: Invitation["address"] } {
+  if (folder !== undefined && Deno.build.os !== "windows") {
+    try {
+      const address = { transport: "unix", path: join(folder, "socket") } as const;
+      return { listener: Deno.listen(address), address };
+    } catch {
+      // The path is too long for a socket, or its file system has none.
+    }
+  }
+  const listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  return { listener, address: { hostname: "127.0.0.1", port: listener.addr.port } };
+}
+
+/** Waits for the connection that opens with the secret, since anyone may connect to a port. */
+function accept(listener: Deno.Listener, secret: string): WorkerProcess["channel"] {
+  return new Promise((resolve) => {
+    const admit = async (connection: Deno.Conn) => {
+      const said = new Uint8Array(secret.length);
+      await connection.read(said).catch(() => {});
+      if (new TextDecoder().decode(said) !== secret) return connection.close();
+      if (connection.localAddr.transport === "tcp") (connection as Deno.TcpConn).setNoDelay(true);
+      resolve(new Channel(connection));
+      listener[Symbol.dispose]();
+    };
+    const next = (): Promise<void> =>
+      listener.accept().then((connection) => {
+        admit(connection);
+        return next();
+      }, () => resolve(undefined));
+    next();
+  });
+}

@@ -1,0 +1,31 @@
+/** Numbers as people and spreadsheets write them: 1234.5, 1,234.5, 1234,5, 1.234,5 or 1 234,5. */
+
+export type DecimalMark = "." | ",";
+
+function notation(mark: string, group: string): RegExp {
+  const grouped = String.raw`[1-9]\d{0,2}([${group} '’\u00a0\u202f\u2009])\d{3}(?:\2\d{3})*`;
+  return new RegExp(
+    String.raw`^[+\-−]?(?=[${mark}]?\d)(${grouped}|\d*)(?:[${mark}](\d*))?(?:e([+\-−]?\d+))?$`,
+    "i",
+  );
+}
+
+const NOTATIONS = { ".": notation(".", ","), ",": notation(",", ".") };
+
+/** The number as JavaScript spells it, or undefined if the cell is none with that mark. */
+export function plainNumber(cell: string, mark: DecimalMark): string | undefined {
+  const parts = NOTATIONS[mark].exec(cell);
+  if (!parts) return undefined;
+  const [, whole, group, fraction, exponent] = parts;
+  // Nobody groups the digits before an exponent.
+  if (group && exponent) return undefined;
+  return (/^[-−]/.test(cell) ? "-" : "") + (group ? whole.replaceAll(group, "") : whole || "0") +
+    (fraction ? `.${fraction}` : "") + (exponent ? `e${exponent.replace("−", "-")}` : "");
+}
+
+/** The mark that a cell proves, or `either` if it is one number with each. */
+export function markShownBy(cell: string): DecimalMark | "either" | undefined {
+  if (!/[.,]/.test(cell)) return undefined;
+  const [point, comma] = [plainNumber(cell, "."), plainNumber(cell, ",")];
+  return point && comma ? "either" : point ? "." : comma ? "," : undefined;
+}

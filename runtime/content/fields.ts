@@ -1,0 +1,145 @@
+/** The schemas for content. Every start loads this module, so the work is in modules of its own. */
+import type { z } from "zod";
+import type { NDArray } from "../../encodings/ndarray.ts";
+import { UserError } from "../errors.ts";
+import { OnDemand } from "../files/on_demand.ts";
+import type { ArrayValue } from "../schemas/arrays.ts";
+import { markedSchema } from "../schemas/marks.ts";
+import {
+  COLUMN_TYPES,
+  type Columns,
+  type Table,
+  tableSchemas,
+  type TableValue,
+} from "./columns.ts";
+import { contentSchemas, type ContentValue } from "./content.ts";
+import type { ContentField } from "./content_field.ts";
+import { isMediaType } from "./media_types.ts";
+
+/** A file as a handler sees it. An upload is removed when the call ends. */
+export interface FileContent {
+  /** Absolute. */
+  path: string;
+  /** What the caller calls it, without any folder. */
+  name: string;
+  contentType: string;
+}
+
+export interface FileOptions {
+  /** The media types that it may have, such as `"application/pdf"` or `"audio/*"`. Default: any. */
+  contentType?: string | readonly string[];
+}
+
+export interface ImageOptions {
+  /** Convert files to grey (1), grey and alpha (2), RGB (3) or RGBA (4). Default: as stored. */
+  channels?: 1 | 2 | 3 | 4;
+  /** How an output is encoded. Default: `"png"`, which loses nothing. */
+  format?: "png" | "jpeg";
+}
+
+export interface TableOptions {
+  /** What an empty cell or a null does in a float column. Default: `"refuse"`. */
+  missing?: "refuse" | "nan";
+  /** The decimal mark of CSV files. Default: the one that each file's numbers show. */
+  decimal?: "." | ",";
+}
+
+const files = new OnDemand(() => import("./file.ts"));
+const images = new OnDemand(() => import("./image.ts"));
+const tables = new OnDemand(() => import("./table.ts"));
+
+/** A file that travels in the request or the response. A handler may return a path or a `Blob`. */
+export function file(options: FileOptions = {}): z.ZodType<FileContent, ContentValue> {
+  const mediaTypes = [options.contentType ?? "*/*"].flat();
+  checkOptions("file", options, { contentType: undefined });
+  if (mediaTypes.length === 0 || !mediaTypes.every(isMediaType)) {
+    throw new UserError(
+      `file() takes media types such as "text/csv" or "image/*", got ${Deno.inspect(mediaTypes)}`,
+    );
+  }
+  const custom: ContentField<FileContent> = {
+    code: files,
+    mediaTypes,
+    read: (value, context) => files.with((code) => code.readFile(value, context, mediaTypes)),
+    write: (value) => files.with((code) => code.writeFile(value)),
+    raw: (wire) => wire,
+    jsonSchema: (side) => describeContent("file", mediaTypes, contentSchemas(side)),
+  };
+  return markedSchema({ custom });
+}
+
+/** A PNG or JPEG, which a handler sees and returns as a uint8 array of height × width × channels. */
+export function image(
+  options: ImageOptions = {},
+): z.ZodType<NDArray<"uint8">, ArrayValue | ContentValue> {
+  checkOptions("image", options, { channels: [1, 2, 3, 4], format: ["png", "jpeg"] });
+  const { channels, format = "png" } = options;
+  const mediaTypes = [...new Set([`image/${format}`, "image/png", "image/jpeg"])];
+  const custom: ContentField<NDArray<"uint8">> = {
+    code: images,
+    mediaTypes,
+    read: (value, context) => images.with((code) => code.readImage(value, context, channels)),
+    write: (value) => images.with((code) => code.writeImage(value, mediaTypes[0])),
+    raw: (wire, mediaType) => images.with((code) => code.convertImage(wire, mediaType)),
+    jsonSchema: (side) => describeContent("image", mediaTypes, contentSchemas(side)),
+  };
+  return markedSchema({ custom });
+}
+
+/**
+ * A table with typed columns, sent as records, as columns or as a CSV file. A handler sees a record
+ * of columns: a list for `"string"`, and an array of rank 1 for a dtype.
+ */
+export function table<const C extends Columns>(
+  columns: C,
+  options: TableOptions = {},
+): z.ZodType<Table<C>, TableValue<C> | ContentValue> {
+  checkOptions("table", options, { missing: ["refuse", "nan"], decimal: [".", ","] });
+  const types = Array.isArray(columns) ? [] : Object.values(Object(columns));
+  if (types.length === 0 || !types.every((type) => COLUMN_TYPES.includes(type as string))) {
+    throw new UserError(
+      `table() takes a type for each column, as in table({ site: "string", depth: "float64" }), ` +
+        `got ${Deno.inspect(columns, { depth: 0 })}. The types are ${COLUMN_TYPES.join(", ")}`,
+    );
+  }
+  const mediaTypes = ["text/csv"];
+  const custom: ContentField<Table> = {
+    code: tables,
+    mediaTypes,
+    read: (value, context) =>
+      tables.with((code) => code.readTable(value, context, columns, options)),
+    // Python's SDK would take an object with this key for an array.
+    write: (value) => Object.hasOwn(columns, "shape") ? Object.entries(value) : value,
+    jsonSchema(side) {
+      const files = side === "input" ? contentSchemas(side) : [];
+      return describeContent("table", mediaTypes, [...tableSchemas(columns, side), ...files]);
+    },
+  };
+  return markedSchema({ custom });
+}
+
+function describeContent(kind: string, mediaTypes: readonly string[], forms: object[]) {
+  const schema = forms.length === 1 ? forms[0] : { anyOf: forms };
+  return { ...schema, "x-content": { kind, media_types: mediaTypes } };
+}
+
+/** `allowed` lists each option's values, where they can be listed. */
+function checkOptions(
+  name: string,
+  options: object,
+  allowed: Record<string, readonly unknown[] | undefined>,
+): void {
+  for (const [key, value] of Object.entries(options)) {
+    const known = Object.hasOwn(allowed, key);
+    if (known && (value === undefined || (allowed[key]?.includes(value) ?? true))) continue;
+    throw new UserError(
+      known
+        ? `The ${key} of ${name}() is one of ${Deno.inspect(allowed[key])}, got ${
+          Deno.inspect(value)
+        }`
+        : `${name}() takes the options { ${Object.keys(allowed).join(", ")} }, got ${
+          Deno.inspect(options)
+        }`,
+    );
+  }
+}

@@ -1,0 +1,81 @@
+import { extname, join } from "node:path";
+import { getMimeType } from "@hono/hono/utils/mime";
+import { findFlaw } from "../../encodings/confine.ts";
+import { messageOf, UserError } from "../errors.ts";
+import type { ParseContext } from "../schemas/field.ts";
+import { describeValue, FieldError } from "../schemas/issues.ts";
+import { bytesIn, encodeContent, type EncodedContent, withContent } from "./content.ts";
+import type { FileContent } from "./fields.ts";
+import { ANY_BYTES, essenceOf, includesType, isMediaType } from "./media_types.ts";
+
+/** Characters, each of up to four bytes, that fit any system's 255 bytes with an extension. */
+const LONGEST_STEM = 48;
+
+export function readFile(
+  value: unknown,
+  context: ParseContext,
+  mediaTypes: readonly string[],
+): FileContent | Promise<FileContent> {
+  return withContent(value, context, (content) => {
+    const name = plainName(content.name ?? "");
+    const contentType = chooseType(content.contentType, name, mediaTypes);
+    const { source } = content;
+    const path = typeof source === "string" ? source : store(source, name, context);
+    return { path, name, contentType };
+  });
+}
+
+export function writeFile({ path, name, contentType }: FileContent): EncodedContent {
+  return encodeContent(bytesIn({ source: path }), name, contentType);
+}
+
+/** A name without folders or control characters, so that joining it to a folder stays inside. */
+function plainName(sent: string): string {
+  const name = sent.slice(-255).split(/[\\/]/).at(-1)!.toWellFormed().replace(/\p{Cc}/gu, "");
+  return /^\.*$/.test(name) ? "file" : name;
+}
+
+function chooseType(sent: string | undefined, name: string, allowed: readonly string[]): string {
+  if (sent && !isMediaType(sent)) {
+    throw new FieldError(`Expected a media type such as "text/csv", got ${describeValue(sent)}`);
+  }
+  // Clients send the first for what they do not know, and Windows the second for any CSV file.
+  const vague = !sent || [ANY_BYTES, "application/vnd.ms-excel"].includes(essenceOf(sent));
+  const guessed = vague ? guessType(name) : undefined;
+  const type = guessed ??
+    (!sent || essenceOf(sent) === ANY_BYTES ? undefined : sent);
+  if (type === undefined) {
+    return allowed.length === 1 && !allowed[0].includes("*") ? allowed[0] : ANY_BYTES;
+  }
+  if (allowed.some((range) => range === ANY_BYTES || includesType(range, type))) return type;
+  throw new FieldError(
+    `Expected a file of type ${allowed.join(" or ")}, but ${describeValue(name)} is ` +
+      `${essenceOf(type)}${guessed ? " by its extension. If it is not, send its type" : ""}`,
+  );
+}
+
+function guessType(name: string): string | undefined {
+  const type: unknown = getMimeType(name.toLowerCase());
+  // Without its charset, which a name cannot tell.
+  return isMediaType(type) && type !== ANY_BYTES ? essenceOf(type) : undefined;
+}
+
+/** Each file gets a folder of its own, so that two of one name do not meet. */
+function store(bytes: Uint8Array, name: string, { scratchFolder }: ParseContext): string {
+  if (!scratchFolder) throw new FieldError("Only a running call can take a file's bytes");
+  const extension = /^\.\w{1,16}$/.test(extname(name)) ? extname(name) : "";
+  const stem = [...name.slice(0, name.length - extension.length)].slice(0, LONGEST_STEM).join("");
+  const usable = findFlaw(stem + extension, Deno.build.os === "windows") === undefined;
+  try {
+    const folder = Deno.makeTempDirSync({ dir: scratchFolder() });
+    const path = join(folder, (usable ? stem : "file") + extension);
+    Deno.writeFileSync(path, bytes);
+    return path;
+  } catch (cause) {
+    throw new UserError(
+      `Cannot store ${describeValue(name)}: ${messageOf(cause)}. ` +
+        "Set TMPDIR to a writable folder with free space",
+      { cause },
+    );
+  }
+}

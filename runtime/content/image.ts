@@ -1,0 +1,70 @@
+import { EncodingError } from "../../encodings/errors.ts";
+import { DEFAULT_LIMITS, type Limits } from "../../encodings/limits.ts";
+import { formatShape } from "../../encodings/ndarray.ts";
+import { messageOf } from "../errors.ts";
+import type { ParseContext } from "../schemas/field.ts";
+import { describeValue, FieldError } from "../schemas/issues.ts";
+import { decodeIn } from "../schemas/parse_leaves.ts";
+import { bytesIn, encodeContent, type EncodedContent, withContent } from "./content.ts";
+import { decodeJpeg, encodeJpeg, isJpeg } from "./jpeg.ts";
+import { type Pixels, withChannels } from "./pixels.ts";
+import { decodePng, encodePng, isPng } from "./png.ts";
+
+/** Reads a PNG or JPEG file, or an array of pixels. */
+export function readImage(
+  value: unknown,
+  context: ParseContext,
+  channels?: number,
+): Pixels | Promise<Pixels> {
+  const isArray = Array.isArray(value) || (typeof value === "object" && value && "shape" in value);
+  if (isArray) return readPixels(value, context, channels);
+  return withContent(value, context, (content) => {
+    const image = decodeImage(bytesIn(content), context.settings, content.name, channels);
+    return channels ? withChannels(image, channels) : image;
+  });
+}
+
+export function writeImage(image: Pixels, mediaType: string): EncodedContent {
+  return mediaType === "image/jpeg"
+    ? encodeContent(encodeJpeg(image), "image.jpg", mediaType)
+    : encodeContent(encodePng(image), "image.png", mediaType);
+}
+
+export function convertImage(wire: EncodedContent, mediaType: string): EncodedContent {
+  if (wire.content_type === mediaType) return wire;
+  return writeImage(decodeImage(Uint8Array.fromBase64(wire.base64), DEFAULT_LIMITS), mediaType);
+}
+
+function readPixels(value: unknown, context: ParseContext, wanted?: number): Pixels {
+  const { shape, data } = decodeIn(context, value, { shape: null, dtype: "uint8" }) as Pixels;
+  const [height, width, channels = 1] = shape;
+  const fits = wanted ? channels === wanted : channels >= 1 && channels <= 4;
+  if (shape.length <= 3 && height && width && fits) {
+    return { shape: [height, width, channels], dtype: "uint8", data };
+  }
+  throw new FieldError(
+    `Expected pixels of shape [height, width, ${wanted ?? "1 to 4 channels"}], ` +
+      `got ${formatShape(shape)}`,
+    "array_shape_mismatch",
+  );
+}
+
+/** The first bytes decide the format, since names and media types are often wrong. */
+function decodeImage(bytes: Uint8Array, limits: Limits, name?: string, channels?: number): Pixels {
+  const subject = name ? describeValue(name) : "The file";
+  const png = isPng(bytes);
+  if (!png && !isJpeg(bytes)) {
+    throw new FieldError(
+      bytes.length
+        ? `${subject} is neither a PNG nor a JPEG. Save it as one of them`
+        : `${subject} is empty`,
+    );
+  }
+  try {
+    return (png ? decodePng : decodeJpeg)(bytes, limits, channels);
+  } catch (error) {
+    if (error instanceof FieldError || error instanceof EncodingError) throw error;
+    const reason = error instanceof TypeError ? "its data is damaged" : messageOf(error);
+    throw new FieldError(`${subject} cannot be read as a ${png ? "PNG" : "JPEG"}: ${reason}`);
+  }
+}

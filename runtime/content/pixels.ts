@@ -1,0 +1,37 @@
+import { LimitError } from "../../encodings/errors.ts";
+import { checkShapeLimits, type Limits } from "../../encodings/limits.ts";
+import type { NDArray } from "../../encodings/ndarray.ts";
+
+/** Height × width × channels: grey, grey and alpha, RGB or RGBA. */
+export type Pixels = NDArray<"uint8">;
+
+/** Refuses an image by its header, before anything of its size is allocated. */
+export function checkImageSize(shape: readonly number[], limits: Limits): void {
+  const [height, width, channels] = shape;
+  if (height * width * channels > limits.maxDecompressedBytes) {
+    throw new LimitError(
+      `An image of ${width} × ${height} pixels expands to ${height * width * channels} bytes, ` +
+        `over the limit of ${limits.maxDecompressedBytes}`,
+    );
+  }
+  checkShapeLimits(shape, limits);
+}
+
+/** Alpha is dropped, or added as opaque. Grey is the luma of ITU-R BT.601. */
+export function withChannels(image: Pixels, wanted: number): Pixels {
+  const { shape: [height, width, channels], data } = image;
+  if (channels === wanted) return image;
+  const out = new Uint8Array(height * width * wanted);
+  const step = channels < 3 ? 0 : 1;
+  for (let from = 0, to = 0; from < data.length; from += channels, to += wanted) {
+    const red = data[from], green = data[from + step], blue = data[from + 2 * step];
+    if (wanted < 3) out[to] = Math.round(0.299 * red + 0.587 * green + 0.114 * blue);
+    else {
+      out[to] = red;
+      out[to + 1] = green;
+      out[to + 2] = blue;
+    }
+    if (wanted % 2 === 0) out[to + wanted - 1] = channels % 2 ? 255 : data[from + channels - 1];
+  }
+  return { shape: [height, width, wanted], dtype: "uint8", data: out };
+}

@@ -1,0 +1,59 @@
+import { relative, sep } from "node:path";
+import type { z } from "zod";
+import { resolveInside } from "../../encodings/confine.ts";
+import { UserError } from "../errors.ts";
+import type { CustomType, Side } from "../schemas/field.ts";
+import { describeValue, FieldError } from "../schemas/issues.ts";
+import { markedSchema } from "../schemas/marks.ts";
+import { findInside, folderOf, type PathKind } from "./folders.ts";
+
+export interface PathOptions {
+  /** What the path must name. Default: either. */
+  kind?: PathKind;
+}
+
+/**
+ * A file or folder inside the input folder. The caller names it relative to that folder; handlers
+ * and refinements see its absolute path.
+ */
+export function inputPath(options: PathOptions = {}): z.ZodType<string, string> {
+  return pathSchema("input", options);
+}
+
+/**
+ * A file or folder inside `context.outputPath`. A handler returns it absolute or relative to that
+ * folder; refinements see it absolute, and the caller relative.
+ */
+export function outputPath(options: PathOptions = {}): z.ZodType<string, string> {
+  return pathSchema("output", options);
+}
+
+function pathSchema(folder: Side, options: PathOptions): z.ZodType<string, string> {
+  const { kind, ...unknown } = options;
+  if (Object.keys(unknown).length || ![undefined, "file", "folder"].includes(kind)) {
+    throw new UserError(
+      `${folder}Path() takes { kind: "file" }, { kind: "folder" } or nothing, got ` +
+        Deno.inspect(options),
+    );
+  }
+  const custom: CustomType<string> = {
+    read(path, context, _item, { mode }) {
+      if (typeof path !== "string" || path === "") {
+        throw new FieldError(
+          `Expected a path inside the ${folder} folder, got ${describeValue(path)}`,
+          typeof path === "string" ? "value_error" : "string_type",
+        );
+      }
+      const root = folderOf(folder, context);
+      // An abstract evaluation names its outputs without making them.
+      if (mode === "abstract" && folder === "output") return resolveInside(root, path);
+      return findInside(root, path, kind);
+    },
+    write(path, context) {
+      const root = resolveInside(folderOf(folder, context), ".");
+      return relative(root, path).replaceAll(sep, "/") || ".";
+    },
+    jsonSchema: () => ({ type: "string", format: "path" }),
+  };
+  return markedSchema({ custom });
+}

@@ -35,6 +35,21 @@ export interface ParseContext {
   readonly scratchFolder?: () => string;
 }
 
+/**
+ * - `values`: what a caller sent or a handler returned.
+ * - `abstract`: the same with arrays as `{ shape, dtype }`.
+ * - `recheck`: inputs that were parsed before and whose differentiable arrays have since moved.
+ */
+export type Mode = "values" | "abstract" | "recheck";
+
+/** Where in a pass over a payload a value stands. */
+export interface Place {
+  readonly mode: Mode;
+  readonly loc: (string | number)[];
+  /** The payload's named sizes, once all of it has been read. */
+  readonly sizes?: ReadonlyMap<string, number>;
+}
+
 /** A kind of field with its own wire form, such as a path or an image. */
 export interface CustomType<T = unknown> {
   /** For a sequence, the schema of its items. */
@@ -43,7 +58,12 @@ export interface CustomType<T = unknown> {
    * Makes what handlers and refinements see from what a caller sent or a handler returned. Throws
    * a `FieldError` or an `EncodingError` for a value that does not fit.
    */
-  read(value: unknown, context: ParseContext, item?: Field): T | Promise<T>;
+  read(
+    value: unknown,
+    context: ParseContext,
+    item: Field | undefined,
+    place: Place,
+  ): T | Promise<T>;
   /** Makes what the caller gets from a result of `read`, where the two differ. */
   write?(value: T, context: ParseContext): unknown;
   jsonSchema(side: Side, item?: JsonSchema): JsonSchema;

@@ -1,11 +1,11 @@
 import { type Issue, UserError } from "../errors.ts";
-import { childrenOf, type Field, type FieldOf, type ParseContext } from "./field.ts";
+import { childrenOf, type Field, type FieldOf, type Mode, type ParseContext } from "./field.ts";
 import { parseList, parseObject, parseRecord } from "./parse_containers.ts";
 import { parseArray, parseCustom, parsePlain, runChecks } from "./parse_leaves.ts";
 import { parseUnion } from "./parse_union.ts";
 import type { Key } from "./paths.ts";
 import { bindSizes, type NamedSizes } from "./sizes.ts";
-import { type Leaf, type Mode, type Parsing, Walk } from "./walk.ts";
+import { type Leaf, type Parsing, Walk } from "./walk.ts";
 
 export interface ParseOptions {
   /** `values` by default. */
@@ -67,7 +67,7 @@ function* parseWhole(
 ): Parsing<Parsed> {
   const walk = new Walk(context, mode, loc);
   const value = yield* parseContent(schema, sent, walk);
-  const sizes = bindSizes(walk, given);
+  const sizes = walk.sizes = bindSizes(walk, given);
   // After the sizes, so that a refinement of the whole may index one array by another's length.
   const checked = schema.checks && !walk.issues.length
     ? yield* runChecks(schema, value, walk)
@@ -92,6 +92,11 @@ function* parseContent(field: Field, sent: unknown, walk: Walk): Parsing {
     case "array":
       return parseArray(field, sent, walk);
     case "custom":
+      // A sequence that is sent whole is an ordinary list.
+      if (field.item && Array.isArray(sent)) {
+        const list = { ...field, kind: "list", items: [], rest: field.item } as const;
+        return yield* parseList(list, sent, walk, parseField);
+      }
       return yield* parseCustom(field, sent, walk);
     case "plain":
       return yield* parsePlain(field.schema, sent, walk);

@@ -49,7 +49,7 @@ export function parseArray(field: FieldOf<"array">, sent: unknown, walk: Walk): 
 
 export function* parseCustom(field: FieldOf<"custom">, sent: unknown, walk: Walk): Parsing {
   try {
-    let value = field.type.read(sent, walk.context, field.item);
+    let value = field.type.read(sent, walk.context, field.item, walk);
     if (value instanceof Promise) value = yield value;
     walk.addLeaf(field, value);
     return value;

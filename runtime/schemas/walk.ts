@@ -1,14 +1,7 @@
 import type { Issue } from "../errors.ts";
-import type { Field, FieldOf, ParseContext } from "./field.ts";
+import type { Field, FieldOf, Mode, ParseContext, Place } from "./field.ts";
 import { makeIssue } from "./issues.ts";
 import type { Key } from "./paths.ts";
-
-/**
- * - `values`: what a caller sent or a handler returned.
- * - `abstract`: the same with arrays as `{ shape, dtype }`.
- * - `recheck`: inputs that were parsed before and whose differentiable arrays have since moved.
- */
-export type Mode = "values" | "abstract" | "recheck";
 
 /** The names bound by one item of a list or record, or by the payload as a whole. */
 export interface SizeScope {
@@ -35,13 +28,14 @@ export type ParseField = (field: Field, value: unknown, walk: Walk) => Parsing;
 const MOST_ISSUES = 50;
 
 /** The state of one pass over a value. */
-export class Walk {
+export class Walk implements Place {
   readonly keys: Key[] = [];
   readonly issues: Issue[] = [];
   readonly leaves: Leaf[] = [];
   scope: SizeScope = { depth: 0 };
   /** Whether text may stand for a number and the like. A union first tries without. */
   lax: boolean;
+  sizes?: ReadonlyMap<string, number>;
   insideUnion = false;
   insideDefault = false;
 

@@ -44,6 +44,8 @@ function fillAbsent(field: Field, value: unknown): void {
     }
   } else if (field.kind === "record") {
     for (const item of Object.values(value)) fillAbsent(field.value, item);
+  } else if (field.kind === "custom" && field.item && Array.isArray(value)) {
+    for (const item of value) fillAbsent(field.item, item);
   } else if (field.kind === "list" && Array.isArray(value)) {
     value.forEach((item, index) => fillAbsent(field.items[index] ?? field.rest, item));
   }

@@ -1,52 +1,26 @@
 /** The real standard streams, however the console has been redirected since this module loaded. */
 
-type Write = (bytes: Uint8Array) => number;
+import type { Settings } from "../settings/settings.ts";
+import { divertStdout, type Write } from "./divert_stdout.ts";
 
 const writeOut: Write = Deno.stdout.writeSync.bind(Deno.stdout);
 const writeErr: Write = Deno.stderr.writeSync.bind(Deno.stderr);
 const encoder = new TextEncoder();
+let reserved: Write | undefined;
 
-const C_LIBRARIES: Partial<Record<typeof Deno.build.os, string>> = {
-  linux: "libc.so.6",
-  darwin: "libSystem.B.dylib",
-};
-
-/** Points descriptor 1 at the reserved stdout, or back at stderr. */
-let openStdout: ((open: boolean) => void) | undefined;
+const LEVELS = ["debug", "info", "warning", "error", "critical"] as const;
 
 /**
- * Points the process's descriptor 1 at stderr, so that not even native code or a child process can
- * print into a result. Only {@link writeStdout} reaches stdout afterwards. For the main thread of
- * a command. Does nothing on Windows or without the FFI permission.
+ * From here on, only {@link writeStdout} reaches stdout: not even native code or a child process
+ * can print into a result. For the main thread of a command.
  */
 export function reserveStdout(): void {
-  const library = C_LIBRARIES[Deno.build.os];
-  if (openStdout || !library) return;
-  if (Deno.permissions.querySync({ name: "ffi" }).state !== "granted") return;
-  let libc;
-  try {
-    libc = Deno.dlopen(library, {
-      dup: { parameters: ["i32"], result: "i32" },
-      dup2: { parameters: ["i32", "i32"], result: "i32" },
-    }).symbols;
-  } catch {
-    // Not glibc. What JavaScript prints is still redirected.
-    return;
-  }
-  const reserved = libc.dup(1);
-  if (reserved < 0) return;
-  openStdout = (open) => libc.dup2(open ? reserved : 2, 1);
-  openStdout(false);
+  reserved ??= divertStdout() ?? writeOut;
 }
 
 /** Writes a command's result to the real stdout. */
 export function writeStdout(output: Uint8Array | string): void {
-  openStdout?.(true);
-  try {
-    writeAll(writeOut, output);
-  } finally {
-    openStdout?.(false);
-  }
+  writeAll(reserved ?? writeOut, output);
 }
 
 export function writeStderr(output: Uint8Array | string): void {
@@ -60,6 +34,15 @@ export function writeStderr(output: Uint8Array | string): void {
 /** Prints a line of the runtime's own on stderr. It is no part of any run's record. */
 export function printDiagnostic(line: string): void {
   writeStderr(`${line}\n`);
+}
+
+/** {@link printDiagnostic}, unless `--loglevel` is above `level`. */
+export function printAtLevel(
+  { loglevel }: Pick<Settings, "loglevel">,
+  level: Settings["loglevel"],
+  line: string,
+): void {
+  if (LEVELS.indexOf(level) >= LEVELS.indexOf(loglevel)) printDiagnostic(line);
 }
 
 function writeAll(write: Write, output: Uint8Array | string): void {

@@ -18,6 +18,15 @@ const KEPT = ["unstable", "allowScripts", "minimumDependencyAge"];
 
 const isPath = (specifier: string) => /^\.{0,2}\//.test(specifier);
 
+/**
+ * Deno looks for a deno.json above each target that starts with "file:", and lets its imports
+ * outrank ours, `tesseract` included. It passes over the same URL spelt with capitals.
+ */
+function hideTargets(imports: Imports): Imports {
+  const entries = Object.entries(imports);
+  return Object.fromEntries(entries.map(([key, url]) => [key, url.replace(/^file:/, "FILE:")]));
+}
+
 function packageTarget(name: string, range: string, manifests: Manifests): string {
   if (/^(npm|jsr):/.test(range)) return range;
   if (!/[:/]/.test(range)) return `npm:${name}@${range.trim() || "*"}`;
@@ -37,26 +46,28 @@ export function mergedConfigFiles(manifests: Manifests, at: Locations): Record<s
   const base = new URL(manifests.importsFile, at.project);
   const locate = (specifier: string) =>
     isPath(specifier) ? new URL(specifier, base).href : specifier;
-  const locateAll = (imports: Imports) => ({
+  const locateAll = (imports: Imports): Imports => ({
     ...Object.fromEntries(Object.entries(imports).map((entry) => entry.map(locate))),
     tesseract: at.module.href,
   });
   const packages = Object.entries(manifests.packages)
     .map(([name, range]) => [name, packageTarget(name, range, manifests)]);
   const scopes = Object.entries(manifests.scopes)
-    .map(([scope, imports]) => [new URL(scope, base).href, locateAll(imports)]);
+    .map(([scope, imports]) => [new URL(scope, base).href, locateAll(imports)] as const)
+    .concat(Object.entries(at.scopes ?? {}))
+    .map(([scope, imports]) => [scope, hideTargets(imports)]);
   // Install scripts and some native addons need a real node_modules, which goes beside the config.
   const needsFolder = config.allowScripts || (config.nodeModulesDir ?? "none") !== "none";
   const { types: _, ...compilerOptions } = Object(config.compilerOptions);
   const merged = {
     ...Object.fromEntries(KEPT.map((key) => [key, config[key]])),
     compilerOptions,
-    imports: {
+    imports: hideTargets({
       ...locateAll({ ...Object.fromEntries(packages), ...manifests.imports }),
       [MERGED_CONFIG]: "./deno.json",
       [MERGED_PROJECT]: at.project.href,
-    },
-    scopes: { ...Object.fromEntries(scopes), ...at.scopes },
+    }),
+    scopes: Object.fromEntries(scopes),
     nodeModulesDir: needsFolder ? "auto" : "none",
   };
 

@@ -21,6 +21,10 @@ export {
   finiteDifferenceVjp,
 } from "./runtime/gradients/finite_differences.ts";
 export type { FiniteDifferenceOptions } from "./runtime/gradients/options.ts";
+export { file, type FileContent, image, table } from "./runtime/content/fields.ts";
+export { lazySequence } from "./runtime/files/lazy_sequence.ts";
+export { inputPath, outputPath } from "./runtime/files/paths.ts";
+export { requireFile } from "./runtime/files/require_file.ts";
 export { logArtifact, logMetric, logParameter } from "./runtime/runs/log.ts";
 export {
   array,

@@ -12,11 +12,12 @@ export async function call(
   given: Partial<Settings>,
   endpoint: Endpoint,
   payload: string | undefined,
+  uploads?: readonly string[],
 ): Promise<void> {
   const { api, settings } = await openSession(given);
   requireEndpoint(api, endpoint);
   outputFileOf(settings);
-  const body = readBody(await readPayloadArgument(payload), settings);
+  const body = readBody(await readPayloadArgument(payload, uploads), settings);
 
   using progress = new ProgressBar();
   const exitedEarly = () => {

@@ -2,7 +2,7 @@
 import type { Command } from "commander";
 import { type Endpoint, ENDPOINTS } from "../runtime/endpoints/table.ts";
 import type { Settings } from "../runtime/settings/settings.ts";
-import { withExamples } from "./command.ts";
+import { collect, withExamples } from "./command.ts";
 import type { Description } from "./describe.ts";
 import { reportError } from "./exit.ts";
 import { addRuntimeFlags, givenSettings } from "./settings_flags.ts";
@@ -64,9 +64,15 @@ export function addOneShotCommands(parent: Command, base: Subject = { given: {} 
     const { command: name, description } = endpoint;
     define(name, description, EXAMPLE_PAYLOADS[endpoint.name], async ({ given }, command) => {
       if (command.opts().help) return await showEndpointHelp(command, given, endpoint);
-      await (await import("./call.ts")).call(given, endpoint, command.args[0]);
+      await (await import("./call.ts")).call(
+        given,
+        endpoint,
+        command.args[0],
+        command.opts().upload,
+      );
     })
       .argument("[payload]", PAYLOAD_HELP)
+      .option("--upload <input=file>", "Send a file, image or table; may be repeated", collect)
       .helpOption(false)
       .option("-h, --help", "Show what this endpoint takes and returns");
   }

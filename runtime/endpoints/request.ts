@@ -1,4 +1,5 @@
 import { EncodingError } from "../../encodings/errors.ts";
+import type { Limits } from "../../encodings/limits.ts";
 import { readPayload } from "../../encodings/payload_reader.ts";
 import { ValidationError } from "../errors.ts";
 import type { Api } from "../project/load_api.ts";
@@ -7,7 +8,6 @@ import { describeValue, makeIssue } from "../schemas/issues.ts";
 import { parse, type Parsed } from "../schemas/parse.ts";
 import { isRecord, reportMissing, reportUnknown } from "../schemas/parse_containers.ts";
 import { Walk } from "../schemas/walk.ts";
-import type { Settings } from "../settings/settings.ts";
 import { type GradientRequest, readGradientRequest } from "./gradient_request.ts";
 import { type Endpoint, requestKeys } from "./table.ts";
 
@@ -18,9 +18,9 @@ export interface ValidRequest {
 }
 
 /** Reads the bytes of a request as JSON. */
-export function readBody(bytes: Uint8Array, settings: Settings): unknown {
+export function readBody(bytes: Uint8Array, limits: Limits): unknown {
   try {
-    return readPayload(bytes, settings);
+    return readPayload(bytes, limits);
   } catch (error) {
     if (!(error instanceof EncodingError)) throw error;
     const { type, message } = error;

@@ -5,6 +5,7 @@ type CleanUp = () => Promise<void>;
 
 const pending = new Set<CleanUp>();
 let exiting: Promise<never> | undefined;
+let awaitingSignal: (() => void) | undefined;
 
 const SIGNAL_NUMBERS: [Deno.Signal, number][] = Deno.build.os === "windows"
   ? [["SIGINT", 2], ["SIGBREAK", 21]]
@@ -12,6 +13,7 @@ const SIGNAL_NUMBERS: [Deno.Signal, number][] = Deno.build.os === "windows"
 
 const listeners = SIGNAL_NUMBERS.map(([signal, number]) => {
   const listener = () => {
+    if (awaitingSignal) return awaitingSignal();
     // A second Ctrl-C does not wait for an engine that hangs.
     if (exiting && signal === "SIGINT") Deno.exit(128 + number);
     exiting ??= runPending().then(() => Deno.exit(128 + number));
@@ -53,4 +55,15 @@ export function cleanUpOnExit(cleanUp: CleanUp): () => Promise<void> {
     await exiting;
     if (pending.delete(cleanUp) && pending.size === 0) listen(false);
   };
+}
+
+/** Waits for Ctrl-C or a like signal, for a command whose normal end that is. */
+export async function untilInterrupted(): Promise<void> {
+  const release = cleanUpOnExit(() => Promise.resolve());
+  // Signal listeners alone do not keep the process alive.
+  const timer = setInterval(() => {}, 2 ** 30);
+  await new Promise<void>((resolve) => awaitingSignal = resolve);
+  awaitingSignal = undefined;
+  clearInterval(timer);
+  await release();
 }

@@ -8,6 +8,7 @@ import { cleanUpOnExit } from "../exit.ts";
 import type { Log } from "../log.ts";
 import type { ContainerPlan } from "./docker_args.ts";
 import { debuggerPort } from "./plan.ts";
+import { startWatchdog } from "./watchdog.ts";
 
 const BUILT_IN_NETWORK = /^(default|bridge|host|none|slirp4netns|pasta|container:.*)$/;
 
@@ -35,9 +36,15 @@ export class Container {
       },
     );
     // Registered before the answer comes, so that an interrupt in between leaves nothing either.
-    const letGo = cleanUpOnExit(async () => removeContainer(engine, (await creation).Id));
+    let dismissWatchdog: (() => Promise<void>) | undefined;
+    const release = cleanUpOnExit(async () => {
+      await removeContainer(engine, (await creation).Id);
+      await dismissWatchdog?.();
+    });
+    const letGo = () => release().then(dismissWatchdog);
     try {
       const { Id, Warnings } = await creation;
+      dismissWatchdog = startWatchdog(engine, Id);
       for (const warning of Warnings ?? []) log.warn(warning);
       return new Container(engine, Id, letGo);
     } catch (error) {

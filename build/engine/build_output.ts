@@ -7,6 +7,7 @@ export interface BuildLine {
   step: string;
   /** A line that it printed. Undefined when the step starts. */
   text?: string;
+  failed?: boolean;
 }
 
 export async function* classicOutput(source: AsyncIterable<Uint8Array>): AsyncGenerator<BuildLine> {
@@ -41,9 +42,8 @@ export async function* buildKitOutput(
           started.add(digest);
           yield { step };
         }
-        // Steps run side by side, so the one that failed has to be named last.
         if (message.has(7) && !/context canceled/.test(String(message.get(7)))) {
-          yield { step, text: "" };
+          yield { step, failed: true };
         }
       } else if (kind === 3) {
         for (const text of String(message.get(4) ?? "").trimEnd().split(/\r?\n/)) {

@@ -77,6 +77,13 @@ export class Engine {
     return "host" in target && !isLoopback(target.host) ? target.host : undefined;
   }
 
+  /** The variables with which another program reaches this same engine. */
+  get childEnv(): Record<string, string> {
+    // It finds a chosen engine as we did, but maybe not one that we came upon.
+    const found = this.address.origin ? {} : { DOCKER_HOST: this.address.url };
+    return { ...this.env, ...found } as Record<string, string>;
+  }
+
   /** Resolves with the response once its headers arrive. A refusal is an `EngineError`. */
   async stream(method: string, path: string, options: RequestOptions = {}): Promise<Readable> {
     let response: IncomingMessage;

@@ -179,7 +179,7 @@ async function assemble(recipe: Recipe, local?: LocalProgram, stored?: string): 
   const layout = { ...recipe.layout, mounts: recipe.mounts, program: nameOf(local), programImage };
   const context = new Map(recipe.context);
   context.set("Dockerfile", { content: dockerfile(recipe.config, layout) });
-  const content = launcher(layout);
+  const content = launcher(layout.program);
   context.set("system/usr/local/bin/tesseract-runtime", { content, isExecutable: true });
   if (local && !stored) context.set("deno", fileEntry(local.file));
   if (layout.program === "deno") {

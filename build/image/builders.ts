@@ -102,8 +102,12 @@ export async function buildOverApi(engine: Engine, request: BuildRequest, useBui
       tar: packContext(request.context),
       signal,
     });
-    for await (const { step, text } of (useBuildKit ? buildKitOutput : classicOutput)(response)) {
-      current = step;
+    for await (
+      const { step, text, failed } of (useBuildKit ? buildKitOutput : classicOutput)(response)
+    ) {
+      // BuildKit runs steps side by side, and says which failed. Otherwise it is the latest.
+      if (failed || !useBuildKit) current = step;
+      if (failed) continue;
       if (text === undefined) {
         if (SLOW_STEP.test(step)) log.info(step.length > 100 ? `${step.slice(0, 99)}…` : step);
         else log.debug(step);
@@ -140,13 +144,7 @@ export async function buildWithCommand(engine: Engine, request: BuildRequest, ne
         ...[...request.flags, folder],
       ],
       clearEnv: true,
-      env: {
-        ...engine.env as Record<string, string>,
-        // The command finds a chosen engine as we did, but not one that we came upon.
-        ...!engine.address.origin && { DOCKER_HOST: engine.address.url },
-        DOCKER_BUILDKIT: "1",
-        BUILDKIT_PROGRESS: "plain",
-      },
+      env: { ...engine.childEnv, DOCKER_BUILDKIT: "1", BUILDKIT_PROGRESS: "plain" },
       stdin: "null",
       stdout: "piped",
       stderr: "piped",

@@ -48,12 +48,10 @@ export function probeStep(program: Layout["program"]): string {
 }
 
 /** The script behind the image's `tesseract-runtime` command. */
-export function launcher({ program, hasPackages }: Layout): string {
-  const command = program === "tesseract" ? "tesseract" : [
-    "deno run --allow-all --cached-only",
-    hasPackages ? "--node-modules-dir=manual" : "--node-modules-dir=none --no-lock",
-    `--config ${CONFIG_FOLDER}/deno.json ${RUNTIME_FOLDER}/main.js`,
-  ].join(" ");
+export function launcher(program: Layout["program"]): string {
+  const command = program === "tesseract"
+    ? "tesseract"
+    : `deno run -A --cached-only --config ${CONFIG_FOLDER}/deno.json ${RUNTIME_FOLDER}/main.js`;
   return `#!/bin/sh\nexport ${DEPENDENCIES_READY}=1\nexec ${command} runtime "$@"\n`;
 }
 

@@ -5,6 +5,7 @@ import { UserError } from "../../runtime/errors.ts";
 import { type Config, CONFIG_FILE } from "../../runtime/project/config.ts";
 import { ownDependencies } from "../../runtime/project/dependencies.ts";
 import { readManifests } from "../../runtime/project/manifests.ts";
+import { OUTPUT_FOLDER } from "../containers/mounts.ts";
 import type { Environment } from "../engine/docker_config.ts";
 import type { Log } from "../log.ts";
 import { type Context, fileEntry } from "./context.ts";
@@ -26,8 +27,11 @@ export interface Sources {
   needsDeno: boolean;
 }
 
-/** The config travels as variables and labels, so that overrides count and the file cannot differ. */
-const NOT_COPIED = [CONFIG_FILE, ".tesseractignore"];
+/**
+ * The config travels as variables and labels, so that overrides count. A local output folder would
+ * replace the image's, which any uid can write, with one that none can.
+ */
+const NOT_COPIED = [CONFIG_FILE, ".tesseractignore", `${posix.basename(OUTPUT_FOLDER)}/`];
 /** Where the folders go when modules outside the Tesseract's own must keep their relative paths. */
 const NESTED_ROOT = "/project";
 

@@ -33,8 +33,18 @@ export function planPackages(
   });
   const targets = [imports, ...Object.values(manifests.scopes)]
     .flatMap(({ tesseract: _, ...others }) => Object.values<string>(others));
-  if (!targets.some((target) => REMOTE.test(target)) && !Object.keys(manifests.packages).length) {
-    return { files: { "deno.json": files["deno.json"] }, hasPackages: false, installVariables: [] };
+  const hasPackages = targets.some((target) => REMOTE.test(target)) ||
+    Object.keys(manifests.packages).length > 0;
+
+  // A container only reads: it installs nothing, and writes no lock file.
+  const config = JSON.parse(new TextDecoder().decode(files["deno.json"]));
+  Object.assign(
+    config,
+    hasPackages ? { nodeModulesDir: "manual" } : { nodeModulesDir: "none", lock: false },
+  );
+  files["deno.json"] = new TextEncoder().encode(JSON.stringify(config, null, 2));
+  if (!hasPackages) {
+    return { files: { "deno.json": files["deno.json"] }, hasPackages, installVariables: [] };
   }
 
   // With no lock of its own, Deno starts from npm's.
@@ -43,5 +53,5 @@ export function planPackages(
   const named = new TextDecoder().decode(files[".npmrc"]).matchAll(/\$\{(\w+)\??\}/g);
   const variables = new Set(["NPM_CONFIG_REGISTRY", ...named.map(([, name]) => name)]);
   const installVariables = [...variables].filter((name) => env[name] !== undefined);
-  return { files, hasPackages: true, installVariables };
+  return { files, hasPackages, installVariables };
 }

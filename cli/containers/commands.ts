@@ -45,6 +45,15 @@ export function addContainerCommands(program: Command): void {
       await (await import("./inspect.ts")).inspect(image, command);
     });
 
+  withExamples(program.command("apidoc"), "tesseract apidoc ./my_model --no-browser")
+    .description("Show a Tesseract's API reference in the browser, until Ctrl-C")
+    .argument("<target>", "A path such as ./my_model, an http(s) URL, or an image")
+    .option("--browser", "Open the browser", true)
+    .option("--no-browser", "Only print the address")
+    .action(async (target, _, command) => {
+      await (await import("../apidoc.ts")).apidoc(target, command);
+    });
+
   withExamples(program.command("logs"), "tesseract logs tesseract-1f6c02d9a4b7 --follow")
     .description("Print what a Tesseract container has logged")
     .argument("<container>", 'A name from "tesseract ps"')

@@ -12,10 +12,13 @@ const inPackage = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url)
 
 /** The npm package `deno` needs an install script; the platform packages behind it do not. */
 export function findDeno() {
+  const file = isWindows ? "deno.exe" : "deno";
+  // A global install from git leaves it here: see scripts/prepare.mjs.
+  if (existsSync(inPackage(`dist/${file}`))) return inPackage(`dist/${file}`);
   const { platform, arch } = process;
   const name = `@deno/${platform}-${arch}${platform === "linux" ? "-glibc" : ""}`;
   try {
-    return createRequire(import.meta.url).resolve(`${name}/${isWindows ? "deno.exe" : "deno"}`);
+    return createRequire(import.meta.url).resolve(`${name}/${file}`);
   } catch {
     return undefined;
   }

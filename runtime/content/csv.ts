@@ -42,7 +42,7 @@ export function readSheet(bytes: Uint8Array, contentType: string, wanted: string
       );
     }
     const filled = row.findLastIndex((cell) => cell !== "") + 1;
-    if (filled > width || row.length > Math.max(header.names.length, width + 1)) {
+    if (filled > width || row.length > header.names.length) {
       throw new FieldError(
         `Row ${index + 1} has ${row.length} cells, but the header has ${width}. Put quotes ` +
           `around a cell that holds ${JSON.stringify(header.delimiter)}, or name every column`,

@@ -1,7 +1,8 @@
 import { extname, join } from "node:path";
 import { getMimeType } from "@hono/hono/utils/mime";
+import { StorageError } from "../../encodings/binref_writer.ts";
 import { findFlaw } from "../../encodings/confine.ts";
-import { messageOf, UserError } from "../errors.ts";
+import { messageOf } from "../errors.ts";
 import type { ParseContext } from "../schemas/field.ts";
 import { describeValue, FieldError } from "../schemas/issues.ts";
 import { bytesIn, encodeContent, type EncodedContent, withContent } from "./content.ts";
@@ -41,20 +42,24 @@ function chooseType(sent: string | undefined, name: string, allowed: readonly st
   }
   // Clients send the first for what they do not know, and Windows the second for any CSV file.
   const vague = !sent || [ANY_BYTES, "application/vnd.ms-excel"].includes(essenceOf(sent));
-  const guessed = vague ? guessType(name) : undefined;
-  const type = guessed ??
-    (!sent || essenceOf(sent) === ANY_BYTES ? undefined : sent);
-  if (type === undefined) {
-    return allowed.length === 1 && !allowed[0].includes("*") ? allowed[0] : ANY_BYTES;
-  }
+  const guessed = vague ? guessType(name, allowed) : undefined;
+  const type = guessed ?? (sent || ANY_BYTES);
   if (allowed.some((range) => range === ANY_BYTES || includesType(range, type))) return type;
+  const unknown = essenceOf(type) === ANY_BYTES;
+  if (unknown && allowed.length === 1 && !allowed[0].includes("*")) return allowed[0];
+  const actual = unknown
+    ? "has no known type. Send its type"
+    : `is ${essenceOf(type)}${guessed ? " by its extension. If it is not, send its type" : ""}`;
   throw new FieldError(
-    `Expected a file of type ${allowed.join(" or ")}, but ${describeValue(name)} is ` +
-      `${essenceOf(type)}${guessed ? " by its extension. If it is not, send its type" : ""}`,
+    `Expected a file of type ${allowed.join(" or ")}, but ${describeValue(name)} ${actual}`,
   );
 }
 
-function guessType(name: string): string | undefined {
+function guessType(name: string, allowed: readonly string[]): string | undefined {
+  // Formats of science are in no common table, but most are named as in wing.stl and model/stl.
+  const extension = extname(name).slice(1).toLowerCase();
+  const namesake = allowed.find((type) => essenceOf(type).split(/[/.+-]/).at(-1) === extension);
+  if (namesake && !namesake.includes("*")) return namesake;
   const type: unknown = getMimeType(name.toLowerCase());
   // Without its charset, which a name cannot tell.
   return isMediaType(type) && type !== ANY_BYTES ? essenceOf(type) : undefined;
@@ -72,7 +77,7 @@ function store(bytes: Uint8Array, name: string, { scratchFolder }: ParseContext)
     Deno.writeFileSync(path, bytes);
     return path;
   } catch (cause) {
-    throw new UserError(
+    throw new StorageError(
       `Cannot store ${describeValue(name)}: ${messageOf(cause)}. ` +
         "Set TMPDIR to a writable folder with free space",
       { cause },

@@ -3,15 +3,13 @@ import { isNDArray } from "../../encodings/ndarray.ts";
 import { readPayload } from "../../encodings/payload_reader.ts";
 import { type Issue, ValidationError } from "../errors.ts";
 import { abstractOf } from "../schemas/abstract_values.ts";
-import type { CustomType, Field, ParseContext } from "../schemas/field.ts";
+import type { Field, ParseContext, Place } from "../schemas/field.ts";
 import { describeValue, FieldError, makeIssue } from "../schemas/issues.ts";
 import { type Parsed, parseSync } from "../schemas/parse.ts";
 import { visitFields, withValueAt } from "../schemas/paths.ts";
 import { findInside, reading } from "./folders.ts";
 import { expandGlob, type Match } from "./glob.ts";
 import type { OnDemandType } from "./on_demand.ts";
-
-type Place = Parameters<CustomType["read"]>[3];
 
 /** A real array whose every index is a getter, so all that works on lists works on it. */
 export function globSequence(

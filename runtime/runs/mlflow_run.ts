@@ -38,8 +38,8 @@ export async function trackInMlflow<T>(call: Call, body: () => Promise<T>): Prom
  */
 class MlflowRun implements Recorder {
   #queue: Promise<void> = Promise.resolve();
-  /** The last batch in the queue, while it can still grow. */
-  #batch: Metric[] | undefined;
+  /** Queued batches that can still grow. One a key, since a refused key fails its whole batch. */
+  readonly #batches = new Map<string, Metric[]>();
   #unreachable: MlflowError | undefined;
   #undelivered: unknown;
   readonly #reported = new Set<string>();
@@ -58,8 +58,10 @@ class MlflowRun implements Recorder {
   }
 
   metric(metric: Metric): void {
-    if (this.#batch && this.#batch.length < METRICS_A_BATCH) return void this.#batch.push(metric);
-    const batch = this.#batch = [metric];
+    const open = this.#batches.get(metric.key);
+    if (open && open.length < METRICS_A_BATCH) return void open.push(metric);
+    const batch = [metric];
+    this.#batches.set(metric.key, batch);
     // Protobuf's JSON spells NaN and the infinities as text.
     const spelled = ({ value, ...rest }: Metric) => ({
       ...rest,
@@ -68,9 +70,7 @@ class MlflowRun implements Recorder {
     this.#enqueue(
       () => this.#post("runs/log-batch", { metrics: batch.map(spelled) }),
       () => batch.forEach((metric) => this.folder.metric(metric)),
-      () => {
-        if (this.#batch === batch) this.#batch = undefined;
-      },
+      () => this.#batches.get(metric.key) === batch && this.#batches.delete(metric.key),
     );
   }
 

@@ -1,6 +1,7 @@
 import { basename, join } from "node:path";
+import { StorageError } from "../../encodings/binref_writer.ts";
 import type { Call, Context } from "../endpoints/call.ts";
-import { messageOf, UserError } from "../errors.ts";
+import { messageOf } from "../errors.ts";
 import { printDiagnostic } from "./streams.ts";
 
 export interface Metric {
@@ -89,7 +90,7 @@ export class RunFolder implements Recorder {
       }
       action(path);
     } catch (cause) {
-      throw new UserError(
+      throw new StorageError(
         `Cannot write ${path}: ${messageOf(cause).split(" (os error")[0]}. ` +
           "Give --output-path a writable folder with free space",
         { cause },
@@ -113,17 +114,17 @@ export class RunFolder implements Recorder {
   /** One-shot calls and repeated run ids share a folder, which describes the latest of them. */
   #dropEarlierRun(): void {
     // Without our log beside it, a metrics.csv is somebody else's.
-    if (!removeIfThere(join(this.path, LOG))) return;
-    for (const name of [METRICS, PARAMETERS, PROFILE]) removeIfThere(join(this.path, name));
+    // deno-lint-ignore no-process-global -- Deno's own stat would throw, which every call would pay for.
+    if (!process.getBuiltinModule("node:fs").existsSync(join(this.path, LOG))) return;
+    for (const name of [LOG, METRICS, PARAMETERS, PROFILE]) removeIfThere(join(this.path, name));
   }
 }
 
-function removeIfThere(path: string): boolean {
+function removeIfThere(path: string): void {
   try {
     Deno.removeSync(path);
-    return true;
   } catch {
-    return false;
+    // Whatever keeps it from being removed will show in the next write.
   }
 }
 

@@ -1,4 +1,5 @@
 import { FORMATS } from "../../encodings/payload_writer.ts";
+import { formContent, rawContent } from "../content/openapi.ts";
 import type { Endpoint } from "../endpoints/table.ts";
 import { readDescriptions } from "../project/descriptions.ts";
 import type { Api } from "../project/load_api.ts";
@@ -24,7 +25,9 @@ export function openApiDocument(api: Api, settings: Settings): OpenApiDocument {
   const descriptions = api.source ? readDescriptions(api.source, handlers) : undefined;
   const paths: OpenApiDocument["paths"] = {};
   for (const endpoint of api.endpoints) {
-    paths[`/${endpoint.name}`] = { post: operation(endpoint, descriptions?.get(endpoint.handler)) };
+    paths[`/${endpoint.name}`] = {
+      post: operation(api, endpoint, descriptions?.get(endpoint.handler)),
+    };
   }
   paths["/health"] = {
     get: {
@@ -52,18 +55,26 @@ export function openApiDocument(api: Api, settings: Settings): OpenApiDocument {
   };
 }
 
-function operation(endpoint: Endpoint, description = endpoint.description): JsonSchema {
+function operation(api: Api, endpoint: Endpoint, description = endpoint.description): JsonSchema {
   const { name, schemaName, abstract } = endpoint;
+  const result = response(
+    "The result",
+    ref(`${schemaName}OutputSchema`),
+    abstract ? ["json"] : FORMATS,
+  );
   return {
     operationId: name,
     summary: name,
     description,
     requestBody: {
       required: true,
-      content: { "application/json": { schema: ref(`${schemaName}InputSchema`) } },
+      content: {
+        "application/json": { schema: ref(`${schemaName}InputSchema`) },
+        ...formContent(api, endpoint),
+      },
     },
     responses: {
-      200: response("The result", ref(`${schemaName}OutputSchema`), abstract ? ["json"] : FORMATS),
+      200: { ...result, content: { ...result.content, ...rawContent(api, endpoint) } },
       422: response("The request does not fit the schema", ref("HTTPValidationError")),
     },
   };
@@ -73,7 +84,7 @@ function response(
   description: string,
   schema: JsonSchema,
   formats: readonly string[] = ["json"],
-): JsonSchema {
+): { description: string; content: JsonSchema } {
   const content = formats.map((format) => [`application/${format}`, { schema }]);
   return { description, content: Object.fromEntries(content) };
 }

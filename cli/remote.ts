@@ -1,0 +1,167 @@
+/** The one-shot commands for a served Tesseract. They print and exit as for a local one. */
+import { decodeArray } from "../encodings/decode_array.ts";
+import { isEnvelope, isRecord } from "../encodings/envelope.ts";
+import { EncodingError } from "../encodings/errors.ts";
+import { toUtf8 } from "../encodings/text.ts";
+import { InvalidRequestError, TesseractError } from "../runtime/client/errors.ts";
+import type { CallOptions } from "../runtime/client/options.ts";
+import { Tesseract } from "../runtime/client/tesseract.ts";
+import { readBody } from "../runtime/endpoints/request.ts";
+import { type Endpoint, requestKeys } from "../runtime/endpoints/table.ts";
+import { UsageError, ValidationError } from "../runtime/errors.ts";
+import { schemaOutline } from "../runtime/openapi/outline.ts";
+import { printDiagnostic } from "../runtime/runs/streams.ts";
+import { makeIssue } from "../runtime/schemas/issues.ts";
+import type { Key } from "../runtime/schemas/paths.ts";
+import { flagName, resolveSettings, type Settings } from "../runtime/settings/settings.ts";
+import type { Description } from "./describe.ts";
+import { prepareFolders } from "./local.ts";
+import { readPayloadArgument } from "./payload.ts";
+import { ProgressBar } from "./progress.ts";
+import { outputFileOf, writeResult } from "./result.ts";
+
+/** The settings that act on this side. All others were fixed when the server started. */
+const OWN_SETTINGS: readonly string[] = [
+  "inputPath",
+  "outputPath",
+  "outputFormat",
+  "outputFile",
+  "compression",
+  "binrefFileSize",
+  "loglevel",
+  "token",
+  "maxDepth",
+] satisfies (keyof Settings)[];
+
+/** A client for `url`, with the token in TESSERACT_TOKEN, and the settings for its results. */
+export function connect(
+  url: string,
+  given: Partial<Settings>,
+): { client: Tesseract; settings: Settings } {
+  const misplaced = Object.keys(given).find((name) => !OWN_SETTINGS.includes(name));
+  if (misplaced) {
+    throw new UsageError(
+      `--${flagName(misplaced)} has no effect on a Tesseract that is already served. ` +
+        'Give it to "tesseract serve"',
+    );
+  }
+  const settings = resolveSettings({ given });
+  return { client: Tesseract.fromUrl(url, { token: settings.token }), settings };
+}
+
+/** Calls one endpoint and writes its result. */
+export async function call(
+  url: string,
+  given: Partial<Settings>,
+  endpoint: Endpoint,
+  payload: string | undefined,
+  uploads?: readonly string[],
+): Promise<void> {
+  const { client, settings } = connect(url, given);
+  prepareFolders(settings);
+  outputFileOf(settings);
+  const bytes = await readPayloadArgument(payload, uploads);
+  const parsed = readBody(bytes, settings);
+  // Without -i, binrefs are the server's to read. The bytes keep 1.0 a float for Python.
+  const body = given.inputPath === undefined
+    ? toUtf8(bytes)
+    : inlineBinrefs(parsed, settings, ["body"]);
+
+  using progress = new ProgressBar();
+  const options: CallOptions = { onDevice: (device) => printDiagnostic(`Device: ${device}`) };
+  if (endpoint.gradient && Deno.stderr.isTerminal()) {
+    options.onProgress = ({ total, ...rest }) => total && progress.update({ total, ...rest });
+  }
+  const result = await client.request(endpoint.name, body, options).catch(async (error) => {
+    if (error instanceof InvalidRequestError) throw new ValidationError(error.details);
+    if (error instanceof TesseractError && error.status === 404) {
+      await operationOf(client, endpoint);
+    }
+    throw error;
+  });
+  writeResult(result, settings, endpoint.abstract ? "json" : settings.outputFormat);
+}
+
+/** Answers one of the commands that take no payload. */
+export async function describe(
+  url: string,
+  given: Partial<Settings>,
+  what: Description,
+): Promise<void> {
+  const { client, settings } = connect(url, given);
+  const answers: Record<Description, () => Promise<unknown>> = {
+    "health": () => client.health(),
+    "openapi-schema": () => client.openapiSchema(),
+    "input-schema": () => client.inputSchema(),
+    "output-schema": () => client.outputSchema(),
+  };
+  writeResult(await answers[what](), settings);
+}
+
+/** What the endpoint does, takes and returns, for `--help`. */
+export async function endpointHelp(
+  url: string,
+  given: Partial<Settings>,
+  endpoint: Endpoint,
+): Promise<string> {
+  const { client } = connect(url, given);
+  const { document, operation } = await operationOf(client, endpoint);
+  return [
+    operation.description,
+    `\nThe payload is a JSON object with ${requestKeys(endpoint).join(", ")}.`,
+    "\nInputs:",
+    ...schemaOutline(document, "input"),
+    "\nOutputs:",
+    ...schemaOutline(document, "output"),
+  ].join("\n");
+}
+
+/** A server checked its Tesseract when it loaded it, so this checks that it is up and is one. */
+export async function check(
+  url: string,
+  given: Partial<Settings>,
+  payload: string | undefined,
+  { emitWgsl }: { emitWgsl?: boolean },
+): Promise<void> {
+  if (payload !== undefined || emitWgsl) {
+    throw new UsageError("Compiling a model needs its source. Run check on its folder or image");
+  }
+  const { client } = connect(url, given);
+  await client.health();
+  const { info, paths } = await client.openapiSchema();
+  const endpoints = Object.keys(paths).map((path) => path.slice(1)).join(", ");
+  printDiagnostic(`${info.title} (version ${info.version}) is up at ${client.url}: ${endpoints}`);
+}
+
+async function operationOf(client: Tesseract, endpoint: Endpoint) {
+  const document = await client.openapiSchema();
+  const operation = document.paths[`/${endpoint.name}`]?.post;
+  if (operation) return { document, operation };
+  throw new UsageError(
+    `No such command '${endpoint.command}': ${client.url} offers only ` +
+      Object.keys(document.paths).join(", "),
+  );
+}
+
+/** Reads the binrefs of a request from this machine's input folder. */
+function inlineBinrefs(value: unknown, settings: Settings, loc: Key[]): unknown {
+  if (typeof value !== "object") return value;
+  if (Array.isArray(value)) {
+    if (typeof value[0] === "number") return value;
+    return value.map((item, index) => inlineBinrefs(item, settings, [...loc, index]));
+  }
+  if (!isRecord(value)) return value;
+  if (!isEnvelope(value)) {
+    const entries = Object.entries(value);
+    return Object.fromEntries(
+      entries.map(([key, item]) => [key, inlineBinrefs(item, settings, [...loc, key])]),
+    );
+  }
+  if (!isRecord(value.data) || value.data.encoding !== "binref") return value;
+  try {
+    return decodeArray(value, { shape: null, dtype: null }, { baseDir: settings.inputPath });
+  } catch (error) {
+    if (!(error instanceof EncodingError)) throw error;
+    throw new ValidationError([makeIssue(error.type, loc, error.message, value)]);
+  }
+}

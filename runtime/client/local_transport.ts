@@ -1,0 +1,175 @@
+/** A Tesseract in this process. */
+import { AsyncLocalStorage } from "node:async_hooks";
+import { existsSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { payloadBytes } from "../../encodings/payload_writer.ts";
+import { invoke, requireEndpoint } from "../endpoints/invoke.ts";
+import { readBody } from "../endpoints/request.ts";
+import { ScratchFolder } from "../endpoints/scratch.ts";
+import { type EndpointName, ENDPOINTS } from "../endpoints/table.ts";
+import { messageOf, UsageError, UserError, ValidationError } from "../errors.ts";
+import { RUN_ID } from "../jobs/store.ts";
+import { type OpenApiDocument, openApiDocument } from "../openapi/document.ts";
+import { resolveApiPath } from "../project/api_path.ts";
+import { type Api, defineApi, loadApi } from "../project/load_api.ts";
+import { captureConsole } from "../runs/capture_console.ts";
+import { resolveSettings, SETTINGS, type Settings } from "../settings/settings.ts";
+import { didYouMean } from "../suggest.ts";
+import { InvalidRequestError, TesseractError } from "./errors.ts";
+import { parseAnswer } from "./payloads.ts";
+import type { Exchange, Transport } from "./transport.ts";
+
+/** Any setting of the runtime, by its name in camel case: `inputPath`, `device`, `threads`. */
+export interface ApiOptions extends Partial<Omit<Settings, "apiPath" | "timeout" | "outputPath">> {
+  /** Seconds that each call may take; 0, the default, is no limit. */
+  timeout?: number;
+  /** Where files and run records go. Default: a temporary folder, removed with the client. */
+  outputPath?: string;
+}
+
+/** The variables that configs have set in this process. */
+const configuredVariables = new Set<string>();
+
+/** Loads the Tesseract at a path, or takes the exports that a program holds. */
+export async function openLocal(
+  source: string | URL | object,
+  label: string,
+  options: ApiOptions,
+): Promise<Transport> {
+  for (const name of Object.keys(options)) {
+    if (name in SETTINGS) continue;
+    throw new UsageError(`There is no option "${name}".${didYouMean(name, Object.keys(SETTINGS))}`);
+  }
+  const scratch = new ScratchFolder();
+  const removeScratch = () => {
+    removeEventListener("unload", removeScratch);
+    scratch[Symbol.dispose]();
+  };
+  if (options.outputPath === undefined) addEventListener("unload", removeScratch);
+  try {
+    const given = { ...options, outputPath: options.outputPath ?? scratch.path };
+    const { api, settings } = await load(await source, given);
+    Deno.mkdirSync(settings.outputPath, { recursive: true });
+    captureConsole({ onlyInCalls: true });
+    return new LocalTransport(api, settings, label, removeScratch);
+  } catch (error) {
+    removeScratch();
+    throw error;
+  }
+}
+
+async function load(source: string | URL | object, given: Partial<Settings>) {
+  if (typeof source !== "string" && !(source instanceof URL)) {
+    const api = defineApi(source as Record<string, unknown>);
+    return { api, settings: resolveSettings({ given }) };
+  }
+  const apiPath = String(source).startsWith("file:") ? fileURLToPath(source) : String(source);
+  const folder = dirname(resolveApiPath(apiPath).file);
+  const configured = await applyConfig(folder);
+  const settings = resolveSettings({ given: { ...given, apiPath }, configured });
+  try {
+    return { api: await loadApi(settings), settings };
+  } catch (cause) {
+    if (!/not a dependency|not in import map|not prefixed with/.test(messageOf(cause))) throw cause;
+    throw new UserError(
+      `${apiPath} imports what this program does not: ${messageOf(cause).split("\n")[0]}. Add ` +
+        "that to this program's deno.json, or serve the Tesseract and use Tesseract.fromUrl",
+      { cause },
+    );
+  }
+}
+
+/** Gives a Tesseract the name and environment that its image would have. */
+async function applyConfig(folder: string): Promise<Partial<Settings>> {
+  if (!existsSync(join(folder, "tesseract_config.yaml"))) return {};
+  const { readConfig } = await import("../project/config.ts");
+  const { name, version, description, env } = readConfig(folder)!;
+  for (const [variable, value] of Object.entries(env)) {
+    if (!Deno.env.has(variable)) {
+      Deno.env.set(variable, value);
+      configuredVariables.add(variable);
+    } else if (configuredVariables.has(variable) && Deno.env.get(variable) !== value) {
+      throw new UserError(
+        `${name} and another Tesseract in this process set ${variable} to different values. ` +
+          "Serve one of them and use Tesseract.fromUrl",
+      );
+    }
+  }
+  return { name, version, description };
+}
+
+/** A copy that shares no memory with the handler, which may reuse its buffers. */
+function serialised(value: unknown): Uint8Array {
+  return payloadBytes(value, { format: "json+base64" });
+}
+
+class LocalTransport implements Transport {
+  readonly outputPath: string;
+
+  constructor(
+    private readonly api: Api,
+    private readonly settings: Settings,
+    private readonly label: string,
+    private readonly removeScratch: () => void,
+  ) {
+    this.outputPath = settings.outputPath;
+  }
+
+  async call(name: string, payload: Uint8Array, exchange: Exchange): Promise<Uint8Array> {
+    const { api, settings, label } = this;
+    const { signal, runId = crypto.randomUUID(), onProgress, onPartial } = exchange;
+    const endpoint = this.#endpoint(name);
+    if (!RUN_ID.test(runId)) {
+      const msg = "A run id names a folder, so it has only letters, digits and such as _ - .";
+      const issue = { type: "string_pattern_mismatch", loc: ["query", "run_id"], msg };
+      throw new InvalidRequestError(label, [issue]);
+    }
+    // What the caller's callback prints is no part of the run's log.
+    const asCaller = AsyncLocalStorage.snapshot();
+    try {
+      const { value, device } = await invoke(api, endpoint, readBody(payload, settings), {
+        settings,
+        runPath: join(settings.outputPath, `run_${runId}`),
+        signal,
+        onProgress: onProgress && ((progress) => asCaller(onProgress, progress)),
+        onPartial: onPartial && ((outputs) => onPartial(serialised(outputs))),
+      });
+      if (device) exchange.onDevice?.(device);
+      return serialised(value);
+    } catch (cause) {
+      if (cause instanceof ValidationError) {
+        throw new InvalidRequestError(label, cause.details, { cause });
+      }
+      const message = `${endpoint.handler} of ${label} failed: ${messageOf(cause)}`;
+      throw new TesseractError(message, { status: 500, cause });
+    }
+  }
+
+  document(): Promise<OpenApiDocument> {
+    const bytes = payloadBytes(openApiDocument(this.api, this.settings), { format: "json" });
+    return Promise.resolve(parseAnswer(bytes, this.label) as OpenApiDocument);
+  }
+
+  health(): Promise<{ status: string }> {
+    return Promise.resolve({ status: "ok" });
+  }
+
+  close(): Promise<void> {
+    return Promise.resolve(this.removeScratch());
+  }
+
+  #endpoint(name: string) {
+    if (!Object.hasOwn(ENDPOINTS, name)) {
+      throw new TesseractError(`${this.label} has no endpoint "${name}"`, { status: 404 });
+    }
+    const endpoint = ENDPOINTS[name as EndpointName];
+    try {
+      requireEndpoint(this.api, endpoint);
+    } catch (cause) {
+      const reason = messageOf(cause).replace(/^.*?: this Tesseract/, this.label);
+      throw new TesseractError(reason, { status: 404 });
+    }
+    return endpoint;
+  }
+}

@@ -1,0 +1,51 @@
+/** From the arguments of a client's method to the body of a request, by the table of endpoints. */
+import { DEEPEST_NESTING } from "../../encodings/limits.ts";
+import { isNDArray, ndarray } from "../../encodings/ndarray.ts";
+import { isTypedArray } from "../../encodings/storage.ts";
+import { type Endpoint, ENDPOINTS, requestKeys } from "../endpoints/table.ts";
+import { UsageError } from "../errors.ts";
+import type { CallOptions } from "./options.ts";
+
+/** An endpoint by the name of its route, its command or its method. */
+export function findEndpoint(given: string): Endpoint | undefined {
+  return Object.values(ENDPOINTS).find(({ name, command, handler }) =>
+    [name, command, handler].includes(given)
+  );
+}
+
+/** The route for an endpoint's name. One that is not in the table, such as `test`, is its own. */
+export function routeOf(given: string): string {
+  const name = String(given).replace(/^\//, "");
+  if (/^[\w-]+$/.test(name)) return findEndpoint(name)?.name ?? name;
+  throw new UsageError(`Expected the name of an endpoint, such as "apply", got "${name}"`);
+}
+
+/** A method takes the values of its request's keys in order, and then its options. */
+export function requestOf(endpoint: Endpoint, args: readonly unknown[]): [object, CallOptions] {
+  const keys = requestKeys(endpoint);
+  const body = Object.fromEntries(keys.map((key, index) => [key, args[index]]));
+  return [body, args[keys.length] ?? {}];
+}
+
+/**
+ * A copy of a body that later changes to the caller's arrays do not reach, as when a loop starts
+ * many calls from one buffer. With `abstract`, an array leaves only its shape and dtype.
+ */
+export function snapshot(body: unknown, abstract = false): unknown {
+  const copy = (value: unknown, depth: number): unknown => {
+    if (typeof value !== "object" || value === null) return value;
+    if (depth > DEEPEST_NESTING) throw new UsageError("Cannot send a value that contains itself");
+    if (abstract && depth > 0 && (isTypedArray(value) || isNDArray(value))) {
+      const { shape, dtype } = isNDArray(value) ? value : ndarray(value);
+      return { shape: [...shape], dtype };
+    }
+    // Not its own slice(), which in a Buffer is a view.
+    if (isTypedArray(value)) return Uint8Array.prototype.slice.call(value);
+    if (Array.isArray(value)) return value.map((item) => copy(item, depth + 1));
+    if ("toJSON" in value || Symbol.toStringTag in value) return value;
+    return Object.fromEntries(
+      Object.entries(value).map(([key, item]) => [key, copy(item, depth + 1)]),
+    );
+  };
+  return copy(body, 0);
+}

@@ -3,7 +3,22 @@
  *
  * @module
  */
+import { provideContainers } from "./runtime/client/images.ts";
+
 export { z } from "zod";
+export {
+  ConnectionError,
+  InvalidRequestError,
+  TesseractError,
+  TimeoutError,
+} from "./runtime/client/errors.ts";
+export type { UrlOptions } from "./runtime/client/http_transport.ts";
+export type { ImageOptions } from "./runtime/client/images.ts";
+export type { Job, JobStatus } from "./runtime/client/job.ts";
+export type { ApiOptions } from "./runtime/client/local_transport.ts";
+export type { CallOptions } from "./runtime/client/options.ts";
+export { tesseractReference } from "./runtime/client/reference.ts";
+export { Tesseract } from "./runtime/client/tesseract.ts";
 export type { Complex, DType } from "./encodings/dtypes.ts";
 export { type NDArray, ndarray } from "./encodings/ndarray.ts";
 export type { Context } from "./runtime/endpoints/call.ts";
@@ -34,3 +49,6 @@ export {
   scalar,
   type ShapeDType,
 } from "./runtime/schemas/arrays.ts";
+
+// The runtime may not import the container code, so it is handed over here.
+provideContainers(() => import("./build/containers/serve.ts"));

@@ -62,14 +62,12 @@ export function addOneShotCommands(parent: Command, base: Subject = { given: {} 
 
   for (const endpoint of Object.values(ENDPOINTS)) {
     const { command: name, description } = endpoint;
-    define(name, description, EXAMPLE_PAYLOADS[endpoint.name], async ({ given }, command) => {
-      if (command.opts().help) return await showEndpointHelp(command, given, endpoint);
-      await (await import("./call.ts")).call(
-        given,
-        endpoint,
-        command.args[0],
-        command.opts().upload,
-      );
+    define(name, description, EXAMPLE_PAYLOADS[endpoint.name], async (subject, command) => {
+      const { help, upload } = command.opts();
+      if (help) return await showEndpointHelp(command, subject, endpoint);
+      const args = [subject.given, endpoint, command.args[0], upload] as const;
+      if (subject.url) return await (await import("./remote.ts")).call(subject.url, ...args);
+      await (await import("./call.ts")).call(...args);
     })
       .argument("[payload]", PAYLOAD_HELP)
       .option("--upload <input=file>", "Send a file, image or table; may be repeated", collect)
@@ -78,14 +76,17 @@ export function addOneShotCommands(parent: Command, base: Subject = { given: {} 
   }
 
   for (const name of Object.keys(DESCRIPTIONS) as Description[]) {
-    define(name, DESCRIPTIONS[name], "", async ({ given }) => {
+    define(name, DESCRIPTIONS[name], "", async ({ given, url }) => {
+      if (url) return await (await import("./remote.ts")).describe(url, given, name);
       await (await import("./describe.ts")).describe(given, name);
     });
   }
 
   const checks = "Check the exports and schemas, and say whether the model compiles for a GPU";
-  define("check", checks, "--emit-wgsl", async ({ given }, command) => {
-    await (await import("./check.ts")).check(given, command.args[0], command.opts());
+  define("check", checks, "--emit-wgsl", async ({ given, url }, command) => {
+    const args = [given, command.args[0], command.opts()] as const;
+    if (url) return await (await import("./remote.ts")).check(url, ...args);
+    await (await import("./check.ts")).check(...args);
   })
     .argument(
       "[payload]",
@@ -96,12 +97,14 @@ export function addOneShotCommands(parent: Command, base: Subject = { given: {} 
 
 async function showEndpointHelp(
   command: Command,
-  given: Partial<Settings>,
+  { given, url }: Subject,
   endpoint: Endpoint,
 ): Promise<void> {
   const { apiPathExists, API_FILE } = await import("../runtime/project/api_path.ts");
   const path = given.apiPath ?? Deno.env.get("TESSERACT_API_PATH") ?? API_FILE;
-  if (apiPathExists(path)) {
+  if (url) {
+    command.description(await (await import("./remote.ts")).endpointHelp(url, given, endpoint));
+  } else if (apiPathExists(path)) {
     command.description(await (await import("./describe.ts")).endpointHelp(given, endpoint));
   }
   command.outputHelp();

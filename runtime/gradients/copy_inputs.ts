@@ -1,0 +1,65 @@
+/** Copies of a handler's inputs: for each evaluation, and for other threads. */
+import { types } from "node:util";
+import { isTypedArray } from "../../encodings/storage.ts";
+import { type Key, setOwn } from "../schemas/paths.ts";
+
+function isContainer(value: unknown): value is Record<Key, unknown> {
+  if (typeof value !== "object" || value === null || types.isProxy(value)) return false;
+  const prototype = Object.getPrototypeOf(value);
+  // Getters may load data, as those of a lazy sequence do.
+  const isData = (key: PropertyKey) => {
+    const field = Object.getOwnPropertyDescriptor(value, key);
+    return typeof key !== "symbol" && (!field || "value" in field);
+  };
+  if (Array.isArray(value)) return prototype === Array.prototype && value.keys().every(isData);
+  return (prototype === Object.prototype || prototype === null) &&
+    Reflect.ownKeys(value).every(isData);
+}
+
+function isPrimitive(value: unknown): boolean {
+  return value === null || !["object", "function", "symbol"].includes(typeof value);
+}
+
+/** Stands in a template for a value that is made anew for each copy. */
+export class Slot {
+  constructor(readonly make: () => unknown) {}
+}
+
+/**
+ * Returns a function that makes deep copies of `value`, so that a model may change its inputs.
+ * Instances of an author's classes cannot be copied faithfully, and are shared.
+ */
+export function copierOf(value: unknown, above: readonly unknown[] = []): () => unknown {
+  if (value instanceof Slot) return value.make;
+  if (isTypedArray(value)) return () => Uint8Array.prototype.slice.call(value as Uint8Array);
+  const inner = (child: unknown) => copierOf(child, [...above, value]);
+  if (isPrimitive(value) || above.includes(value)) return () => value;
+  switch (Object.getPrototypeOf(value)) {
+    case Date.prototype:
+      return () => new Date(value as Date);
+    case Set.prototype:
+      return () => new Set(value as Set<unknown>);
+    case Map.prototype: {
+      const entries = [...value as Map<unknown, unknown>].map(([key, item]) => [key, inner(item)]);
+      return () => new Map(entries.map(([key, copy]) => [key, (copy as () => unknown)()]));
+    }
+  }
+  if (!isContainer(value)) return () => value;
+  const deep = Object.keys(value).filter((key) => !isPrimitive(value[key]));
+  const copiers = deep.map((key) => inner(value[key]));
+  return () => {
+    const copy = Array.isArray(value) ? value.slice() : { ...value };
+    for (let k = 0; k < deep.length; k++) setOwn(copy, deep[k], copiers[k]());
+    return copy;
+  };
+}
+
+/** Where `value` holds something that a structured clone would refuse or change. */
+export function unclonableParts(value: unknown, above: readonly unknown[] = []): Key[][] {
+  if (isPrimitive(value) || isTypedArray(value)) return [];
+  if (!isContainer(value) || above.includes(value)) return [[]];
+  return Object.keys(value).filter((key) => !isPrimitive(value[key])).flatMap((name) => {
+    const key = Array.isArray(value) ? Number(name) : name;
+    return unclonableParts(value[key], [...above, value]).map((keys) => [key, ...keys]);
+  });
+}

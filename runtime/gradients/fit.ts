@@ -1,0 +1,72 @@
+/** The slope at the base point from a stencil of four or six nodes, with what it may be off by. */
+import type { Stencil } from "./stencil.ts";
+
+/** One output's slope from one stencil. Every error is in the slope's units. */
+export interface Estimate {
+  readonly step: number;
+  readonly slope: number;
+  /** How much the last two nodes changed it: truncation, and noise of any kind. */
+  readonly residual: number;
+  /** The slope's error for an error of 1 in each output. */
+  readonly gain: number;
+  /** The largest magnitude of the output. */
+  readonly size: number;
+  /** The slope's change over one step. */
+  readonly bend: number;
+  /** The power of the step that truncation grows with. */
+  readonly order: number;
+  /** How many of the two outermost nodes moved the output. */
+  readonly moved: number;
+}
+
+/**
+ * The chords (y(t) − y(0)) / t are interpolated in Newton's form and read at t = 0. Term m is the
+ * divided difference over nodes 0 to m, times Π(−t_j) for j < m, so it is Σ_k weights[k]·chord k.
+ */
+function termWeights(nodes: readonly number[], m: number): number[] {
+  return nodes.map((t, k) => {
+    if (k > m) return 0;
+    let weight = 1;
+    // Ratio by ratio, since a product of steps may underflow.
+    for (let j = 0, other = 0; j < m; j++, other++) {
+      if (other === k) other++;
+      weight *= -nodes[j] / (t - nodes[other]);
+    }
+    return weight;
+  });
+}
+
+/** Returns the estimate for any element of `y`. */
+export function fit({ step, side, nodes, ys }: Stencil, y: Float64Array) {
+  const count = nodes.length;
+  const terms = nodes.map((_, m) => termWeights(nodes, m));
+  const [penultimate, last] = terms.slice(-2);
+  const total = nodes.map((_, k) => terms.reduce((sum, weights) => sum + weights[k], 0));
+  const onOutputs = total.map((weight, k) => weight * (step / nodes[k]));
+  const gain = Math.hypot(...onOutputs, onOutputs.reduce((sum, weight) => sum + weight)) / step;
+  const spread = Math.abs(2 * nodes[0] / (nodes[0] - nodes[1]));
+  const chords = new Float64Array(count);
+
+  return (i: number): Estimate => {
+    let [slope, before, after, size] = [0, 0, 0, Math.abs(y[i])];
+    for (let k = 0; k < count; k++) {
+      chords[k] = (ys[k][i] - y[i]) / nodes[k];
+      // About the first chord, so that a straight line gives no rounding of our own.
+      const excess = chords[k] - chords[0];
+      slope += total[k] * excess;
+      before += penultimate[k] * excess;
+      after += last[k] * excess;
+      size = Math.max(size, Math.abs(ys[k][i]));
+    }
+    slope += chords[0];
+    let residual = Math.max(Math.abs(before), Math.abs(after));
+    const bend = spread * Math.abs(chords[0] - chords[1]);
+    if (side === 0) {
+      // On a kink both sides are straight, and the slope is their mean, as in a central difference.
+      const asKink = Math.abs(chords[0] - chords[2]) + Math.abs(chords[1] - chords[3]);
+      if (asKink < 1e-3 * bend) [slope, residual] = [(chords[2] + chords[3]) / 2, 2 * asKink];
+    }
+    const moved = +(chords[0] !== 0) + +(chords[1] !== 0);
+    return { step, slope, residual, gain, size, bend, order: count - 2, moved };
+  };
+}

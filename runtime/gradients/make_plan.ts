@@ -1,0 +1,64 @@
+import { seedKey } from "../../gpu/signs.ts";
+import { UserError, ValidationError } from "../errors.ts";
+import { makeIssue } from "../schemas/issues.ts";
+import type { Probing } from "./evaluator.ts";
+import type { FiniteDifferenceOptions } from "./options.ts";
+import { type Base, type Directions, elementName, type Plan } from "./plan.ts";
+import { whyNotFinite } from "./stencil.ts";
+import { cutIntoBands, firstSteps, stepRules } from "./steps.ts";
+import { surveyModel } from "./survey.ts";
+
+export interface PlanOptions extends Pick<FiniteDifferenceOptions, "algorithm" | "numSamples"> {
+  /** For each input leaf, the author's step if there is one. */
+  readonly eps: readonly (number | undefined)[];
+  /** Asked only if the plan has random directions. */
+  readonly seed: () => number;
+  /** Laid out like `x`. */
+  readonly tangent?: Float64Array;
+  /** Laid out like `y`. */
+  readonly cotangent?: Float64Array;
+}
+
+/** Lists the directions and their first steps, with no evaluation. */
+export function makePlan(base: Base, options: PlanOptions): Plan {
+  const { algorithm, eps, tangent, cotangent } = options;
+  refuseNonFinite(base, options);
+  const scheme = algorithm === "forward" ? "forward" : "central";
+  const samples = options.numSamples ?? Math.max(10, Math.floor(Math.sqrt(base.x.length)));
+  const random = algorithm === "stochastic" && samples < base.x.length;
+  const kind = tangent ? "tangent" : random ? "signs" : "one-hot";
+  const rules = stepRules(base, eps);
+  const steps = firstSteps(base, rules, eps, scheme, kind);
+  const directions: Directions = tangent
+    ? { kind: "tangent", tangent, bands: cutIntoBands(base.inputs, rules, steps, tangent) }
+    : random
+    ? { kind: "signs", key: seedKey(options.seed()), samples }
+    : { kind: "one-hot" };
+  const { inputs, outputs, x, y } = base;
+  return { inputs, outputs, x, y, scheme, directions, steps, rules, cotangent };
+}
+
+/** The plan with its survey, and with longer steps if the model rounds more than it declares. */
+export function* withSurvey(plan: Plan, options: PlanOptions): Probing<Plan> {
+  const { survey, outputs } = yield* surveyModel(plan);
+  if (!outputs) return { ...plan, survey };
+  const coarser = makePlan({ ...plan, outputs }, options);
+  return { ...coarser, survey: (yield* surveyModel(coarser)).survey };
+}
+
+function refuseNonFinite(base: Base, { tangent, cotangent }: PlanOptions): void {
+  const { inputs, outputs, x, y } = base;
+  const refuse = (key: string, leaves: Base["inputs"], values: Float64Array, at: number) => {
+    if (at < 0) return;
+    const msg = `Finite differences need finite numbers, but ${elementName(leaves, at)} is ${
+      values[at]
+    }`;
+    throw new ValidationError([makeIssue("finite_number", ["body", key], msg, values[at])]);
+  };
+  const isBad = (value: number) => !Number.isFinite(value);
+  if (tangent) refuse("tangent_vector", inputs, tangent, tangent.findIndex(isBad));
+  if (cotangent) refuse("cotangent_vector", outputs, cotangent, cotangent.findIndex(isBad));
+  refuse("inputs", inputs, x, x.findIndex((value, j) => isBad(value) && tangent?.[j] !== 0));
+  const fault = whyNotFinite({ outputs, cotangent }, y);
+  if (fault) throw new UserError(`There is no derivative at these inputs, where ${fault}`);
+}

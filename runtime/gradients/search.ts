@@ -1,0 +1,175 @@
+/** Tries further steps along a line, until each output has a slope that is known to be good. */
+import type { Probing } from "./evaluator.ts";
+import { type Estimate, fit } from "./fit.ts";
+import { elementName } from "./plan.ts";
+import { ARITHMETIC } from "./precision.ts";
+import type { Standard } from "./standard.ts";
+import type { Sampler, Stencil } from "./stencil.ts";
+import { diverges, judge, type Terrain, type Verdict } from "./verdict.ts";
+import { WIDEST_TREAD } from "./zeros.ts";
+
+/** A derivative that no step could settle. */
+export interface Doubt {
+  readonly message: string;
+  /** Its estimated relative error. */
+  readonly error: number;
+  /** Whether there is no number to give at all. */
+  readonly fatal?: boolean;
+}
+
+const MOST_STEPS = 14;
+
+/** An estimated relative error that is worth a warning, where the tolerance is smaller. */
+const DOUBTFUL = 1e-3;
+
+/** Writes the slopes of the `open` outputs. `coarse` is a step that is known to move them. */
+export function* search(
+  sampler: Sampler,
+  standard: Standard,
+  open: readonly number[],
+  slopes: Float64Array,
+  coarse: number,
+): Probing<Doubt | undefined> {
+  const { plan, line } = sampler;
+  const { lengths } = line;
+  const share = ARITHMETIC[line.precision].central;
+  const terrain = {
+    ...lengths,
+    coarse: Math.max(coarse, WIDEST_TREAD * lengths.scale),
+    blocked: Infinity,
+    share,
+  };
+  const ledger = new Ledger(standard, terrain, open, slopes);
+
+  let step: number | undefined = plan.scheme === "central" ? line.step : share * lengths.scale;
+  for (let tries = 0; step !== undefined && tries < MOST_STEPS; tries++) {
+    const stencil: Stencil | undefined = yield* sampler.stencil(step, 4, true);
+    if (stencil) {
+      ledger.add(stencil);
+      if (ledger.wantsMoreNodes(step)) {
+        const finer = yield* sampler.onSide(step, stencil.side, 6, true);
+        if (finer) ledger.add(finer);
+      }
+    } else if (step > ledger.longestStep) {
+      terrain.blocked = step;
+      ledger.review();
+    } else break;
+    if (ledger.longestStep > 0) step = ledger.nextStep();
+    else step = step > lengths.shortest ? Math.max(step / 100, lengths.shortest) : undefined;
+  }
+  if (ledger.longestStep > 0) return ledger.worstDoubt();
+  const message = `Cannot take a step to either side of ${line.name}: ${sampler.obstacle}`;
+  return { message, error: Infinity, fatal: true };
+}
+
+/** The stencils so far, and the verdict on each output that is not settled yet. */
+class Ledger {
+  #fits: { step: number; of: (element: number) => Estimate }[] = [];
+  #open: readonly number[];
+  #verdicts: Verdict[] = [];
+
+  constructor(
+    readonly standard: Standard,
+    readonly terrain: Terrain,
+    open: readonly number[],
+    readonly slopes: Float64Array,
+  ) {
+    this.#open = open;
+  }
+
+  get longestStep(): number {
+    return this.#fits.at(-1)?.step ?? 0;
+  }
+
+  add(stencil: Stencil): void {
+    const { standard, slopes } = this;
+    const of = fit(stencil, standard.plan.y);
+    this.#fits = this.#fits.filter(({ step }) => step !== stencil.step);
+    this.#fits.push({ step: stencil.step, of });
+    this.#fits.sort((a, b) => a.step - b.step);
+    if (this.#fits.length === 1) {
+      // With nothing to compare, most outputs pass or fail on sight, and there may be millions.
+      this.#open = this.#open.filter((i) => {
+        const { slope, residual, gain, size, moved } = of(i);
+        const leaf = standard.leafOf(i);
+        const error = residual + gain * standard.rounding(leaf, size);
+        slopes[i] = slope;
+        return !moved || !(error <= this.#tolerance(leaf) * this.#sizeOf(i, slope));
+      });
+    }
+    this.review();
+  }
+
+  review(): void {
+    const { standard, slopes } = this;
+    if (this.#fits.length === 0) return;
+    const [open, verdicts]: [number[], Verdict[]] = [[], []];
+    for (const i of this.#open) {
+      const leaf = standard.leafOf(i);
+      const verdict = judge(this.#estimates(i), this.terrain, {
+        tolerance: this.#tolerance(leaf),
+        floor: this.#sizeOf(i, 0),
+        rounding: (size) => standard.rounding(leaf, size),
+      });
+      slopes[i] = verdict.slope;
+      if (verdict.settled) {
+        standard.raise(leaf, standard.weight(i) * (Math.abs(verdict.slope) - verdict.error));
+      } else {
+        open.push(i);
+        verdicts.push(verdict);
+      }
+    }
+    [this.#open, this.#verdicts] = [open, verdicts];
+  }
+
+  wantsMoreNodes(step: number): boolean {
+    return this.#verdicts.some(({ refine }) => refine === step);
+  }
+
+  /** The wish of the output with the largest error, of those that have one. */
+  nextStep(): number | undefined {
+    let [step, largest]: [number | undefined, number] = [undefined, -1];
+    this.#verdicts.forEach(({ next, error }, k) => {
+      const weighted = error * this.standard.weight(this.#open[k]);
+      if (next !== undefined && weighted > largest) [step, largest] = [next, weighted];
+    });
+    return step;
+  }
+
+  worstDoubt(): Doubt | undefined {
+    const { plan: { outputs }, line } = this.standard;
+    const what = (i: number) => `The derivative of ${elementName(outputs, i)} along ${line.name}`;
+    let worst: Doubt | undefined;
+    for (const [k, i] of this.#open.entries()) {
+      const { slope, error: absolute } = this.#verdicts[k];
+      const estimates = this.#estimates(i);
+      if (estimates.every(({ moved }) => !moved)) continue;
+      const error = absolute / this.#sizeOf(i, slope);
+      if (error <= Math.max(DOUBTFUL, 5 * this.#tolerance(this.standard.leafOf(i)))) continue;
+      if (!Number.isFinite(slope) || diverges(estimates)) {
+        const message = `${what(i)} is not finite: the shorter the step, the larger the ` +
+          "difference quotient. Move the point, or give eps to get the quotient for that step";
+        return { message, error, fatal: true };
+      }
+      if (worst && worst.error >= error) continue;
+      const found = `${slope.toPrecision(3)} ± ${absolute.toPrecision(1)}`;
+      worst = { message: `${what(i)} is only known as ${found}`, error };
+    }
+    return worst;
+  }
+
+  #estimates(element: number): Estimate[] {
+    return this.#fits.map(({ of }) => of(element));
+  }
+
+  #tolerance(leaf: number): number {
+    return this.standard.tolerance(this.standard.plan.outputs[leaf]);
+  }
+
+  /** What the error of this slope is measured against. */
+  #sizeOf(element: number, slope: number): number {
+    const { standard } = this;
+    const floor = standard.floor(standard.leafOf(element), true) / standard.weight(element);
+    return Math.max(Math.abs(slope), floor);
+  }
+}

@@ -1,0 +1,58 @@
+import { type PointEvaluator, type Probing, runProbing, together } from "./evaluator.ts";
+import { lineOf } from "./lines.ts";
+import { type Plan, resultWidth } from "./plan.ts";
+import type { Doubt } from "./search.ts";
+import { slopeAlong } from "./slope.ts";
+
+/** The derivatives along some of a plan's directions, as plain data. */
+export interface Slice {
+  readonly directions: readonly number[];
+  /** One row of `resultWidth(plan)` numbers a direction. */
+  readonly rows: Float64Array;
+  /** Of the directions that have one. */
+  readonly doubts: readonly Doubt[];
+}
+
+/** The directions from `start` up to `end`. */
+export function range(start: number, end: number): number[] {
+  return Array.from({ length: end - start }, (_, k) => start + k);
+}
+
+/**
+ * Runs some directions of a plan. Each depends on the plan and the model alone, so its bits are the
+ * same however a batch is sliced, and wherever.
+ */
+export async function runSlice(
+  plan: Plan,
+  directions: readonly number[],
+  evaluator: PointEvaluator,
+): Promise<Slice> {
+  const width = resultWidth(plan);
+  const rows = new Float64Array(directions.length * width);
+  const doubts: Doubt[] = [];
+  const atOnce = Math.ceil(evaluator.width / (plan.scheme === "central" ? 2 : 1));
+  for (let start = 0; start < directions.length; start += atOnce) {
+    const works = directions.slice(start, start + atOnce).map((direction, k) => {
+      const row = rows.subarray((start + k) * width, (start + k + 1) * width);
+      const { cotangent } = plan;
+      if (cotangent) return contracted(plan, direction, cotangent, row);
+      return slopeAlong(plan, lineOf(plan, direction), row);
+    });
+    for (const doubt of await runProbing(together(works), evaluator)) if (doubt) doubts.push(doubt);
+  }
+  return { directions, rows, doubts };
+}
+
+function* contracted(
+  plan: Plan,
+  direction: number,
+  cotangent: Float64Array,
+  row: Float64Array,
+): Probing<Doubt | undefined> {
+  const slopes = new Float64Array(cotangent.length);
+  const doubt = yield* slopeAlong(plan, lineOf(plan, direction), slopes);
+  let sum = 0;
+  for (let i = 0; i < slopes.length; i++) if (cotangent[i] !== 0) sum += cotangent[i] * slopes[i];
+  row[0] = sum;
+  return doubt;
+}

@@ -1,0 +1,51 @@
+/** Batch workers outlive their batches, since starting one costs more than a small batch. */
+import { spawnWorker } from "../workers/spawn.ts";
+
+const IDLE_MS = 5 * 60_000;
+
+/** Deno's way to let a program end despite a worker, on which node:worker_threads builds `unref`. */
+const KEEP_ALIVE = Object.getOwnPropertySymbols(Worker.prototype).find((key) => !key.description);
+
+interface Idle {
+  readonly worker: Worker;
+  readonly module: string;
+  readonly timer: ReturnType<typeof setTimeout>;
+}
+
+const idle = new Set<Idle>();
+
+function keepAlive(worker: Worker, alive: boolean): void {
+  Reflect.get(worker, KEEP_ALIVE!).call(worker, alive);
+}
+
+/** Whether a worker that has loaded `module` is waiting. */
+export function hasIdleWorker(module: string): boolean {
+  return [...idle].some((entry) => entry.module === module);
+}
+
+export function takeWorker(module: string): Worker {
+  const entry = [...idle].find((entry) => entry.module === module);
+  if (!entry) return spawnWorker("batch");
+  idle.delete(entry);
+  clearTimeout(entry.timer);
+  keepAlive(entry.worker, true);
+  return entry.worker;
+}
+
+export function returnWorker(worker: Worker, module: string): void {
+  if (!KEEP_ALIVE) return worker.terminate();
+  const retire = () => {
+    idle.delete(entry);
+    clearTimeout(entry.timer);
+    worker.terminate();
+  };
+  const entry = { worker, module, timer: setTimeout(retire, IDLE_MS) };
+  Deno.unrefTimer(entry.timer);
+  worker.onmessage = null;
+  worker.onerror = (event) => {
+    event.preventDefault();
+    retire();
+  };
+  keepAlive(worker, false);
+  idle.add(entry);
+}

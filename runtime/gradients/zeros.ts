@@ -1,0 +1,64 @@
+/** Tells true zeros from slopes that were lost in rounding, mostly with one evaluation. */
+import type { Probing } from "./evaluator.ts";
+import type { Lengths } from "./lines.ts";
+import { ARITHMETIC } from "./precision.ts";
+import type { Standard } from "./standard.ts";
+import { Sampler, type Stencil } from "./stencil.ts";
+
+/** Treads up to this share of an input's scale are rounding. Wider ones are the model's own. */
+export const WIDEST_TREAD = 2e-2;
+
+/** A move that shows any slope which is not negligible, given the rounding of the output. */
+export function farMove({ unit }: Pick<Lengths, "unit">, rounding: number): number {
+  return Math.min(Math.max(0.37 * unit, 64 * rounding), 1e4 * unit);
+}
+
+/**
+ * Of the `silent` outputs, which a `step` did not move, finds those that may have a slope all the
+ * same. `coarse` is a step at which they are known to move.
+ */
+export function* sortOutZeros(
+  standard: Standard,
+  silent: readonly number[],
+  step: number,
+): Probing<{ elements: number[]; coarse: number }> {
+  const { plan, line } = standard;
+  const { y } = plan;
+  const { lengths } = line;
+  const sampler = new Sampler(plan, line);
+  const rounding = (i: number) => standard.rounding(standard.leafOf(i), Math.abs(y[i]));
+
+  let far;
+  const furthest = farMove(lengths, silent.reduce((most, i) => Math.max(most, rounding(i)), 0));
+  for (let move = furthest; !far && move > 8 * step; move /= 8) {
+    far = yield* sampler.stencil(move, 1, true);
+  }
+  if (!far) return { elements: [], coarse: 0 };
+
+  const [elements, kinked]: number[][] = [[], []];
+  let coarse = Math.max(
+    WIDEST_TREAD * lengths.scale,
+    64 * ARITHMETIC[line.precision].roundoff * lengths.unit,
+  );
+  for (const i of silent) {
+    const slope = Math.abs((far.ys[0][i] - y[i]) / far.step);
+    if (slope === 0) continue;
+    if (slope * step <= 16 * rounding(i)) elements.push(i);
+    else {
+      // So steep a slope would have shown: a kink lies between, or the model rounds more coarsely.
+      kinked.push(i);
+      const singleTread = 32 * ARITHMETIC.float32.roundoff * Math.abs(y[i]) / slope;
+      coarse = Math.max(coarse, Math.min(singleTread, WIDEST_TREAD * lengths.unit));
+    }
+  }
+
+  // Rounding makes stairs on both sides, while a kink leaves one side flat.
+  let stairs = kinked;
+  for (const side of [far.side, -far.side] as (1 | -1)[]) {
+    const near: Stencil | undefined = stairs.length
+      ? yield* sampler.onSide(coarse, side, 1, true)
+      : undefined;
+    if (near) stairs = stairs.filter((i) => near.ys[0][i] !== y[i]);
+  }
+  return { elements: [...elements, ...stairs], coarse };
+}

@@ -1,3 +1,5 @@
+import { makeIssue } from "../schemas/issues.ts";
+
 /** A refusal or failure with its status. `detail` is what the caller reads. */
 export class HttpError extends Error {
   override name = "HttpError";
@@ -35,4 +37,8 @@ export function internalError(reason: string, debug: boolean): HttpError {
 /** A 503 that invites the caller to try again. */
 export function unavailable(detail: string): HttpError {
   return new HttpError(503, detail, { "retry-after": "1" });
+}
+
+export function invalidRunId(runId: string, message: string): HttpError {
+  return new HttpError(422, [makeIssue("value_error", ["query", "run_id"], message, runId)]);
 }

@@ -25,6 +25,8 @@ export interface Encoding {
   readonly format: Format;
   readonly compression?: "lz4";
   readonly stream?: StreamType;
+  /** Media types that the caller prefers to JSON, or that are all it takes, for a raw output. */
+  readonly raw?: { readonly accept: string; readonly only: boolean };
 }
 
 /** A call, without its body. */
@@ -33,6 +35,8 @@ export interface CallSpec {
   readonly encoding: Encoding;
   /** Drawn by the worker if the caller gave none. */
   readonly runId?: string;
+  /** The Content-Type of a body that is a form. Any other body is read as JSON. */
+  readonly formType?: string;
   /** Asks for `progress` messages. */
   readonly watched?: true;
 }
@@ -40,6 +44,8 @@ export interface CallSpec {
 /** What the server knows of the Tesseract, which it never loads. Documents are JSON text. */
 export interface Description {
   readonly endpoints: readonly EndpointName[];
+  /** Whether the result of `apply` is one file or image. */
+  readonly hasRawOutput: boolean;
   readonly documents: Readonly<Record<"openapi.json" | "input_schema" | "output_schema", string>>;
 }
 

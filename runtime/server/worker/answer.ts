@@ -1,16 +1,18 @@
 import { join } from "node:path";
 import { StorageError } from "../../../encodings/binref_writer.ts";
+import { resolveInside } from "../../../encodings/confine.ts";
 import { payloadBytes, type WriteOptions } from "../../../encodings/payload_writer.ts";
 import { invoke } from "../../endpoints/invoke.ts";
 import { readBody } from "../../endpoints/request.ts";
 import { ENDPOINTS } from "../../endpoints/table.ts";
-import { ValidationError } from "../../errors.ts";
+import { messageOf, ValidationError } from "../../errors.ts";
 import type { Api } from "../../project/load_api.ts";
 import { describeError } from "../../project/stack.ts";
 import { printDiagnostic } from "../../runs/streams.ts";
 import type { Settings } from "../../settings/settings.ts";
-import { internalError } from "../http_error.ts";
-import type { CallProgress, CallSpec } from "../messages.ts";
+import { notAcceptable } from "../accept.ts";
+import { HttpError, internalError, invalidRunId } from "../http_error.ts";
+import type { CallProgress, CallSpec, Encoding } from "../messages.ts";
 import { Reply, type Send } from "./reply.ts";
 
 /** Progress is passed on at most this often. */
@@ -26,7 +28,7 @@ export interface Question {
 /** Runs one call, from the bytes of its request to the last byte of its response. */
 export async function answer(api: Api, settings: Settings, question: Question): Promise<void> {
   const { spec, bytes, signal, send } = question;
-  const { format, compression, stream } = spec.encoding;
+  const { format, compression, stream, raw } = spec.encoding;
   const subfolder = `run_${spec.runId ?? crypto.randomUUID()}`;
   const binref = { baseDir: settings.outputPath, subfolder, maxFileBytes: settings.binrefFileSize };
   const writing: WriteOptions = { format, compression, binref };
@@ -49,16 +51,44 @@ export async function answer(api: Api, settings: Settings, question: Question): 
     await new Promise((resolve) => setImmediate(resolve));
   };
 
-  const { value, device } = await invoke(api, ENDPOINTS[spec.endpoint], readBody(bytes, settings), {
+  const runPath = join(settings.outputPath, subfolder);
+  if (spec.runId !== undefined) requireInside(settings.outputPath, subfolder, spec.runId);
+  const writeRaw = raw && await chooseRaw(api, raw);
+  const body = spec.formType === undefined
+    ? readBody(bytes, settings)
+    : await (await import("../../content/multipart.ts"))
+      .readMultipart(bytes, spec.formType, api, settings);
+  const { value, device } = await invoke(api, ENDPOINTS[spec.endpoint], body, {
     settings,
-    runPath: join(settings.outputPath, subfolder),
+    runPath,
     signal,
     ...(stream || spec.watched ? { onProgress, onPartial } : undefined),
   }).finally(() => reporting = false);
 
+  if (writeRaw) {
+    const { bytes, headers } = await writeRaw(value);
+    return send({ type: "piece", head: { status: 200, headers }, last: true }, bytes);
+  }
   if (!stream) return reply.whole(value, device && { "tesseract-device": device });
   if (device) reply.note("device", device);
   return reply.event("result", value);
+}
+
+/** A link in the output folder must not lead a run's files out of it. */
+function requireInside(outputPath: string, subfolder: string, runId: string): void {
+  try {
+    resolveInside(outputPath, subfolder);
+  } catch (error) {
+    throw invalidRunId(runId, messageOf(error));
+  }
+}
+
+/** How to write the outputs as bare bytes, if the caller wants them so. */
+async function chooseRaw(api: Api, { accept, only }: NonNullable<Encoding["raw"]>) {
+  const { chooseRawOutput, rawOutput } = await import("../../content/raw_output.ts");
+  const choice = chooseRawOutput(api, accept);
+  if (!choice && only) throw notAcceptable(accept);
+  return choice && ((outputs: unknown) => rawOutput(choice, outputs));
 }
 
 /** The status and detail that a failed call is answered with. Our faults and the author's are logged. */
@@ -67,6 +97,7 @@ export function failureOf(
   { endpoint }: CallSpec,
   { debug }: Settings,
 ): { status: number; detail: unknown } {
+  if (error instanceof HttpError) return { status: error.status, detail: error.detail };
   if (error instanceof ValidationError) {
     // What an issue echoes may hold bigints and NaN, which JSON.stringify cannot write.
     const json = new TextDecoder().decode(payloadBytes(error.details, { format: "json" }));

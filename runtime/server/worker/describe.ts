@@ -1,4 +1,5 @@
 import { payloadBytes } from "../../../encodings/payload_writer.ts";
+import { rawOutputField } from "../../content/content_field.ts";
 import { closedObject } from "../../openapi/array_schema.ts";
 import { type OpenApiDocument, openApiDocument } from "../../openapi/document.ts";
 import { standaloneSchema } from "../../openapi/standalone.ts";
@@ -39,7 +40,8 @@ export function describe(api: Api, settings: Settings): Description {
     output_schema: text(standaloneSchema(document, "output")),
     "openapi.json": text(withService(document, api, settings)),
   };
-  return { endpoints: api.endpoints.map(({ name }) => name), documents };
+  const hasRawOutput = rawOutputField(api.outputs) !== undefined;
+  return { endpoints: api.endpoints.map(({ name }) => name), hasRawOutput, documents };
 }
 
 /** Adds to the document what a server answers beside the endpoints' own results. */

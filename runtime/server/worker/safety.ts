@@ -10,6 +10,21 @@ export function catchStrayFaults(onFault: (error: unknown) => void): void {
   };
   addEventListener("error", (event) => report(event, event.error));
   addEventListener("unhandledrejection", (event) => report(event, event.reason));
+  // An error that escapes a timer has lost its async context, which tells whose call it is.
+  for (const name of ["setTimeout", "setInterval", "setImmediate"] as const) {
+    const original = globalThis[name] as (...args: unknown[]) => unknown;
+    const apply = (target: typeof original, _: unknown, [callback, ...rest]: unknown[]) => {
+      if (typeof callback !== "function") return target(callback, ...rest);
+      return target(function (this: unknown, ...args: unknown[]) {
+        try {
+          callback.apply(this, args);
+        } catch (error) {
+          reportError(error);
+        }
+      }, ...rest);
+    };
+    Object.assign(globalThis, { [name]: new Proxy(original, { apply }) });
+  }
   // Node's process.exit ends here too.
   Deno.exit = (code = 0) => {
     const error = new UserError(`Deno.exit(${code}) was called. Throw an error instead`);

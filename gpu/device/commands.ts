@@ -138,7 +138,8 @@ export class Commands {
     try {
       await device();
     } catch (cause) {
-      throw new DeviceError(`the device stopped answering (${cause})`, { cause });
+      this.#gpu.close(); // Deno does not always report a loss through `device.lost`.
+      throw new DeviceError(`the device was lost (${cause})`, { cause });
     }
     this.#signal?.throwIfAborted();
   }

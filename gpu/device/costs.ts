@@ -55,7 +55,7 @@ export function measureCosts(gpu: Gpu): Promise<Costs> {
   });
 }
 
-/** The milliseconds for `directions` of a program, of which `values` numbers come back. */
+/** The milliseconds for `directions` of a compiled program, of which `values` numbers come back. */
 export function estimateBatch(
   gpu: Gpu,
   costs: Costs,
@@ -63,11 +63,14 @@ export function estimateBatch(
   directions: number,
   values: number,
 ): number {
-  const { kernel, schedule, shader } = program;
+  const { kernel, schedule } = program;
   const { chunks } = chunking(program, directions, heapBytesOf(gpu));
-  const compiling = gpu.hasCompiled(shader.code) ? 0 : schedule.stages.length * costs.pipeline;
   const busy = directions * kernel.work / OPERATIONS_AN_ITERATION * costs.iteration;
   const waiting = chunks * schedule.depth * costs.loneIteration;
   const overhead = chunks * (schedule.dispatches * costs.dispatch + costs.readback);
-  return compiling + overhead + Math.max(busy, waiting) + values * costs.value;
+  return overhead + Math.max(busy, waiting) + values * costs.value;
+}
+
+export function estimateCompiling(gpu: Gpu, costs: Costs, { shader, schedule }: Program): number {
+  return gpu.hasCompiled(shader.code) ? 0 : schedule.stages.length * costs.pipeline;
 }

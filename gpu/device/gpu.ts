@@ -42,7 +42,7 @@ export class Gpu {
   readonly device: GPUDevice;
   /** The largest buffer that a shader can use. */
   readonly maxBytes: number;
-  #lost?: string;
+  #lost = false;
   #turn: Promise<unknown> = Promise.resolve();
   #bindGroup?: GPUBindGroup;
   readonly #bindings: GPUBindGroupLayout;
@@ -67,7 +67,7 @@ export class Gpu {
     this.device = device;
     const { maxStorageBufferBindingSize, maxBufferSize } = device.limits;
     this.maxBytes = Math.min(maxStorageBufferBindingSize!, maxBufferSize!, 2 ** 30);
-    device.lost.then(({ message, reason }) => this.#lost = message || reason);
+    device.lost.then(() => this.#lost = true);
     this.#bindings = device.createBindGroupLayout({
       entries: BINDING_NAMES.map((name, binding) => ({
         binding,
@@ -79,12 +79,13 @@ export class Gpu {
   }
 
   get isLost(): boolean {
-    return this.#lost !== undefined;
+    return this.#lost;
   }
 
   /** Runs `work` with the device to itself. Whatever WebGPU reports meanwhile is a `DeviceError`. */
   use<T>(work: () => Promise<T>): Promise<T> {
     const result = this.#turn.then(async () => {
+      if (this.#lost) throw new DeviceError("the device was lost");
       const filters = ["validation", "out-of-memory", "internal"] as const;
       for (const filter of filters) this.device.pushErrorScope(filter);
       const [outcome] = await Promise.allSettled([work()]);
@@ -92,7 +93,9 @@ export class Gpu {
         filters.map(() => this.device.popErrorScope().catch(() => null)),
       );
       const report = reports.find((error) => error);
-      if (this.#lost !== undefined) throw new DeviceError(`the device was lost (${this.#lost})`);
+      if (this.#lost) {
+        throw new DeviceError(`the device was lost${report ? `: ${report.message.trim()}` : ""}`);
+      }
       if (report) {
         // What was made during the failure may be invalid.
         this.#shaders.clear();
@@ -168,7 +171,7 @@ export class Gpu {
   }
 
   close(): void {
-    this.#lost ??= "closed";
+    this.#lost = true;
     this.#release();
     this.device.destroy();
   }

@@ -24,7 +24,7 @@ export interface RunOptions {
   readonly heapBytes?: number;
 }
 
-const KINK = "it crosses a kink of abs, min, max or sign that float32 cannot place";
+const KINK = "a kink of abs, min, max or sign lies within the step";
 
 /** How a batch is cut to fit the device's memory. */
 export function chunking(program: Program, directions: number, heapBytes: number) {

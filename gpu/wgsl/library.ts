@@ -6,7 +6,7 @@ import { VALUE_FUNCTIONS } from "./value_functions.ts";
  * here plus one; a kernel's own checks take the codes after these.
  */
 export const FAULTS = {
-  BRANCHES_DIFFER: "its two points take different branches",
+  BRANCHES_DIFFER: "the two points take different branches",
   NOT_FINITE: "a value overflows float32 or is not a number",
   TOO_LARGE: "a whole number or an angle is too large for float32",
   ITERATION_CAP: "a loop did not end within the iteration cap",

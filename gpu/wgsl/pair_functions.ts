@@ -22,8 +22,9 @@ fn from_ends(low: f32, high: f32) -> vec2f { return vec2f(low, (high - low) / h)
 
 fn is_sound(a: vec2f) -> bool { return !is_nan(a.x) && is_finite(a.y); }
 
-// Whether a gap is within the rounding of the values that it lies between.
-fn is_blurred(gap: f32, size: f32) -> bool { return abs(gap) < 4.8e-7 * abs(size); }
+// Whether a gap is within the rounding of the values that it lies between. A gap of 0 may be the
+// difference of two values that rounded alike.
+fn is_blurred(gap: f32, size: f32) -> bool { return gap == 0.0 || abs(gap) < 4.8e-7 * abs(size); }
 
 fn p_mul(a: vec2f, b: vec2f) -> vec2f { return vec2f(a.x * b.x, a.y * b.x + upper(a) * b.y); }
 

@@ -4,7 +4,7 @@
  * Sampling directions would miss an error in just one. But quotients are nearly linear in their
  * direction, so one difference along a weighted sum of many directions tests them all. Curvature and
  * kinks also upset such a checksum, so a bad one is only a suspicion: its group is halved until it
- * is cleared or one direction is left, and that is evaluated exactly as the CPU path would.
+ * is cleared or one direction is left, and the CPU path's own answer for that one decides.
  */
 import { type DeviceBatch, type DeviceResult, directionCount } from "../../../gpu/device/batch.ts";
 import { signBits } from "../../../gpu/signs.ts";
@@ -19,6 +19,8 @@ export interface Reference {
   /** `roundoff` is the relative spacing of the leaf's dtype. */
   readonly outputs: readonly { path: string; size: number; roundoff: number }[];
   evaluateAt(x: Float64Array): Promise<Float64Array>;
+  /** What the CPU path finds for one direction. */
+  quotient(direction: number): Promise<Float64Array>;
 }
 
 /** At most this many checksums start a check. Each leaf has its own while they last. */
@@ -33,11 +35,11 @@ const KINKS_CHECKED = 3;
 /** The evaluations that a check of a sound result takes. */
 export function checkEvaluations(batch: DeviceBatch, inputLeaves: number): number {
   const groups = { "one-hot": Math.min(inputLeaves, MAX_GROUPS), signs: 1, tangent: 0 };
-  return (batch.scheme === "central" ? 2 : 1) * (1 + groups[batch.directions.kind]);
+  return (batch.scheme === "central" ? 2 : 1) * (2 + groups[batch.directions.kind]);
 }
 
 /** The bands of a result's rows. */
-export function rowBands(outputs: Reference["outputs"], contracted: boolean): Band[] {
+export function rowBands(outputs: Reference["inputs"], contracted: boolean): Band[] {
   return bandsOf(contracted ? [{ path: "the cotangent product", size: 1 }] : outputs);
 }
 
@@ -173,8 +175,10 @@ class Prober {
     // Every sample moves every element, so their sum is scaled back to one step.
     const shrink = directions.kind === "signs" ? Math.sqrt(group.length) : 1;
     const weights = group.map((k) => group.length === 1 ? 1 : checksumWeight(k) / shrink);
-    const found = await this.#difference(this.#displacement(group, weights));
     const factors = group.map((k, member) => weights[member] * this.#step(k));
+    const found = group.length === 1
+      ? (await this.#reference.quotient(group[0])).map((value) => value * factors[0])
+      : await this.#difference(this.#displacement(group, weights));
 
     let worst: Finding = { group, score: 0, band: this.rows[0] };
     for (const [row, band] of this.rows.entries()) {
@@ -220,7 +224,7 @@ class Prober {
 
   #displacement(group: readonly number[], weights: number[]): Float64Array {
     const { directions } = this.#batch;
-    if (directions.kind === "tangent") return directions.tangent.map((t) => t * directions.step);
+    if (directions.kind === "tangent") throw new TypeError("A tangent is a single direction");
     const shares = new Float64Array(directions.steps.length);
     group.forEach((k, member) => {
       if (directions.kind === "one-hot") return shares[k] = weights[member];

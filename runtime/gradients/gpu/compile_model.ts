@@ -1,0 +1,21 @@
+import { pathToFileURL } from "node:url";
+import { compileKernel } from "../../../gpu/frontend/compile.ts";
+import type { ApiSource } from "../../project/api_path.ts";
+import type { Key } from "../../schemas/paths.ts";
+
+/** Compiles an export of a Tesseract's module for these inputs and these leaves. */
+export function compileModel(
+  source: ApiSource,
+  exportName: string,
+  inputs: unknown,
+  leaves: Record<"inputs" | "outputs", readonly { keys: readonly Key[] }[]>,
+) {
+  const exportPath = source.exportName === undefined
+    ? [exportName]
+    : [source.exportName, exportName];
+  return compileKernel({ moduleUrl: pathToFileURL(source.file).href, exportPath }, {
+    inputs,
+    inputPaths: leaves.inputs.map(({ keys }) => keys),
+    outputPaths: leaves.outputs.map(({ keys }) => keys),
+  });
+}

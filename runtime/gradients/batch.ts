@@ -1,15 +1,16 @@
 /** Plans a batch, finds it somewhere to run, and reduces what comes back. */
 import type { DeviceUsed } from "../endpoints/call.ts";
-import { UserError } from "../errors.ts";
-import { runProbing } from "./evaluator.ts";
-import { makePlan, type PlanOptions, withSurvey } from "./make_plan.ts";
+import { CpuBatch } from "./cpu_batch.ts";
+import { makePlan, type PlanOptions } from "./make_plan.ts";
 import { localEvaluator, type Model } from "./model.ts";
 import { directionCount, type Plan, resultWidth } from "./plan.ts";
 import { Reduction } from "./reduction.ts";
 import type { Runner } from "./runner.ts";
 import type { Doubt } from "./search.ts";
-import { range } from "./slice.ts";
-import { Threads } from "./threads.ts";
+import { threadCount, Threads } from "./threads.ts";
+
+/** A batch that the CPU ends sooner is not worth looking for a device. */
+const WORTH_ASKING_MS = 50;
 
 export interface BatchOptions extends PlanOptions {
   readonly device: "auto" | "gpu" | "cpu";
@@ -23,8 +24,8 @@ export interface BatchResult {
   readonly doubts: readonly Doubt[];
   readonly device: DeviceUsed;
   readonly place: string;
-  /** Of the model itself, beyond the base point. */
-  readonly evaluations: number;
+  /** Of the model itself, beyond the base point, where they made the result. */
+  readonly evaluations?: number;
 }
 
 export async function runBatch(model: Model, options: BatchOptions): Promise<BatchResult> {
@@ -38,25 +39,26 @@ export async function runBatch(model: Model, options: BatchOptions): Promise<Bat
     await localEvaluator(model),
     options.evaluationMs,
   );
-  if (options.device === "gpu") throw new UserError("This build has no GPU evaluator");
+  const { call } = model;
+  const cpu = new CpuBatch(plan, options, runner, call?.perturbed ? undefined : call?.onProgress);
+  const answer = await onDevice(model, cpu, options);
+  const values = answer?.values ?? await cpu.values();
+  const { doubts } = cpu;
+  const { evaluations } = runner;
+  if (!answer) return { values, doubts, device: "cpu", place: runner.place, evaluations };
+  const { device, note } = answer;
+  return { values, doubts, device, place: note ? `${device} (${note})` : device };
+}
 
-  const surveyed = await runProbing(withSurvey(plan, options), runner.points);
-  const reduction = new Reduction(surveyed);
-  const total = directionCount(surveyed);
-  let done = 0;
-  await runner.run(surveyed, range(0, total), (slice) => {
-    reduction.add(slice);
-    done += slice.directions.length;
-    if (!model.call?.perturbed) model.call?.onProgress?.({ done, total });
-  });
-  const { place, evaluations } = runner;
-  return {
-    values: reduction.finish(),
-    doubts: reduction.doubts,
-    device: "cpu",
-    place,
-    evaluations,
-  };
+async function onDevice(model: Model, cpu: CpuBatch, { device, evaluationMs }: BatchOptions) {
+  if (device === "cpu" || !model.call || model.call.perturbed) return undefined;
+  if (device === "auto") {
+    // A JVP has so few evaluations that checking a device's result would take as many.
+    const evaluations = cpu.plan.directions.kind === "tangent" ? 0 : 2 * directionCount(cpu.plan);
+    if (model.exportName === undefined || evaluations * evaluationMs < WORTH_ASKING_MS) return;
+  }
+  const { offerToDevice } = await import("./offer_to_device.ts");
+  return offerToDevice(model, cpu, { setting: device, evaluationMs, threads: threadCount(model) });
 }
 
 /** An empty array, or a vector of zeros, gives zeros with no evaluation. */

@@ -58,8 +58,8 @@ export async function differentiate(
   if (!call?.perturbed) warnOf(doubts);
   if (call && !call.perturbed) {
     call.device = !call.device || call.device === device ? device : "gpu+cpu";
-    const cost = `${evaluations + 1} evaluation${evaluations ? "s" : ""} of the model`;
-    printAtLevel(call.settings, "info", `Finite differences ran on ${place}, with ${cost}`);
+    const cost = evaluations ? `, with ${evaluations + 1} evaluations` : "";
+    printAtLevel(call.settings, "info", `Finite differences ran on ${place}${cost}`);
   }
   if (isJacobian) return asJacobian(values, leaves, outputs);
   return asProducts(values, tangents ? outputs : leaves);

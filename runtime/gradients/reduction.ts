@@ -1,24 +1,22 @@
 /** Folds slices into a result as they arrive. Sums are taken in the plan's order, not in theirs. */
 import { signBits } from "../../gpu/signs.ts";
 import { directionCount, type Plan, resultWidth } from "./plan.ts";
-import type { Doubt } from "./search.ts";
 import type { Slice } from "./slice.ts";
 
 /** SPSA samples whose signed sums are tabulated together. */
 const TABLE_BITS = 8;
 
 export class Reduction {
-  readonly doubts: Doubt[] = [];
   /** Row-major: one row an element of `y` (or the one product), and one column a direction. */
   readonly quotients: Float64Array;
   readonly #plan: Plan;
 
-  constructor(plan: Plan) {
+  constructor(plan: Plan, quotients?: Float64Array) {
     this.#plan = plan;
-    this.quotients = new Float64Array(resultWidth(plan) * directionCount(plan));
+    this.quotients = quotients ?? new Float64Array(resultWidth(plan) * directionCount(plan));
   }
 
-  add({ directions, rows, doubts }: Slice): void {
+  add({ directions, rows }: Slice): void {
     const { quotients } = this;
     const [width, count] = [resultWidth(this.#plan), directionCount(this.#plan)];
     for (let i = 0; i < width; i++) {
@@ -26,7 +24,6 @@ export class Reduction {
         quotients[i * count + directions[k]] = rows[k * width + i];
       }
     }
-    for (const doubt of doubts) this.doubts.push(doubt);
   }
 
   /** The same rows, with one column an element of `x`, or a single column for a tangent. */

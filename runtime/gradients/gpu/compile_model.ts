@@ -9,6 +9,7 @@ export function compileModel(
   exportName: string,
   inputs: unknown,
   leaves: Record<"inputs" | "outputs", readonly { keys: readonly Key[] }[]>,
+  outputShapes?: readonly (readonly number[])[],
 ) {
   const exportPath = source.exportName === undefined
     ? [exportName]
@@ -17,5 +18,6 @@ export function compileModel(
     inputs,
     inputPaths: leaves.inputs.map(({ keys }) => keys),
     outputPaths: leaves.outputs.map(({ keys }) => keys),
+    outputShapes,
   });
 }

@@ -197,7 +197,8 @@ async function compile({ model }: DeviceJob): Promise<BoundKernel | string> {
     return "the function being differentiated is not an export of a Tesseract's module";
   }
   const { compileModel } = await import("./compile_model.ts");
-  const compiled = await compileModel(call.api.source, exportName, inputs, base);
+  const shapes = base.outputs.map(({ shape }) => shape);
+  const compiled = await compileModel(call.api.source, exportName, inputs, base, shapes);
   if (!compiled.ok) return `the model does not compile: ${compiled.refusal.message}`;
   if (compiled.x.length !== base.x.length || compiled.kernel.output.length !== base.y.length) {
     return "the compiled model and the real one disagree about the size of an array";

@@ -27,5 +27,7 @@ async function awaitDebugger({ debugpyHost, debugpyPort }: Settings): Promise<vo
   printDiagnostic(
     `Waiting for a JavaScript debugger (VS Code, or chrome://inspect) on ${debugpyHost}:${debugpyPort}`,
   );
-  (await import("node:inspector")).open(debugpyPort, debugpyHost, true);
+  const inspector = await import("node:inspector");
+  inspector.open(debugpyPort, debugpyHost);
+  inspector.waitForDebugger();
 }

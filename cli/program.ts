@@ -46,6 +46,10 @@ function tesseractProgram(): Command {
   addServeCommand(program);
   addContainerCommands(program);
 
+  withExamples(program.command("doctor"), "tesseract doctor")
+    .description("List GPU adapters, test the one in use, and time it against the CPU")
+    .action(async () => await (await import("./doctor.ts")).doctor());
+
   program.command("runtime")
     .description("Act as tesseract-runtime, on the Tesseract that TESSERACT_API_PATH names")
     .helpOption(false)

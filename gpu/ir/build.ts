@@ -1,7 +1,8 @@
-/** Constructors for expressions. Each is varying if an operand is. */
+/** Constructors for nodes. An expression is varying if an operand is. */
 import type {
   Access,
   CompareOp,
+  CountedLoop,
   Expr,
   FloatBinaryOp,
   FloatUnaryOp,
@@ -14,6 +15,13 @@ import type {
 export function constant(type: ScalarType, value: number): Expr {
   return { kind: "const", type, varying: false, value };
 }
+
+/** The value of a variable on a path that never reads it. Passes know these by identity. */
+export const UNASSIGNED: Readonly<Record<ScalarType, Expr>> = {
+  int: constant("int", 0),
+  float: constant("float", 0),
+  bool: constant("bool", 0),
+};
 
 export function get(variable: Variable): Expr {
   return { kind: "get", type: variable.type, varying: variable.varying, variable };
@@ -70,4 +78,12 @@ export function toFloat(a: Expr, unsigned = false): Expr {
 
 export function toInt(a: Expr): Expr {
   return { kind: "toInt", type: "int", varying: a.varying, a };
+}
+
+type LoopParts = Pick<CountedLoop, "counter" | "end" | "body" | "location"> & Partial<CountedLoop>;
+
+/** By default an implicit loop from 0 in steps of 1. */
+export function countedLoop(parts: LoopParts): CountedLoop {
+  const flags = { breaks: false, varying: false, implicit: true };
+  return { kind: "for", start: constant("int", 0), step: 1, apart: [], ...flags, ...parts };
 }

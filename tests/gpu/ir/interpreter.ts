@@ -37,7 +37,11 @@ export function interpret(bound: BoundKernel, x: Float64Array = bound.x): Float6
   memory.set(kernel.input, x).set(kernel.output, y);
 
   const baseOf = (base: Base) => typeof base === "number" ? base : values[base.id];
-  function address({ buffer, base }: Access, index: number): number {
+  const lastUse = new Map<Base, { access: Access; base: number; time: number }>();
+  let time = 0;
+  function address(access: Access, index: number): number {
+    const { buffer, base } = access;
+    if (base !== 0) lastUse.set(base, { access, base: baseOf(base), time: ++time });
     const at = baseOf(base) + index;
     if (index >= 0 && at < buffer.length) return at;
     throw new Error(`${buffer.name}[${at}] is outside its ${buffer.length} elements`);
@@ -53,14 +57,17 @@ export function interpret(bound: BoundKernel, x: Float64Array = bound.x): Float6
 
   function runCounted(loop: CountedLoop): void {
     const { counter, step, body } = loop;
+    const began = time;
     const end = evaluate(loop.end, environment);
     for (let i = evaluate(loop.start, environment); step > 0 ? i < end : i > end; i += step) {
-      for (const [p, q] of loop.apart) {
-        const [a, b] = [p, q].map((base) => ({ buffer: kernel.output, base, index: loop.end }));
-        assert.ok(!mayOverlap(loop, a, b) && baseOf(p) !== baseOf(q), "bases are not apart");
-      }
       values[counter.id] = i;
-      if (run(body)) return;
+      if (run(body)) break;
+    }
+    for (const pair of loop.apart) {
+      const [a, b] = pair.map((base) => lastUse.get(base));
+      if (!a || !b || Math.min(a.time, b.time) <= began) continue;
+      const same = a.access.buffer === b.access.buffer && a.base === b.base;
+      assert.ok(!same || mayOverlap(loop, a.access, b.access), "two bases are not apart");
     }
   }
 

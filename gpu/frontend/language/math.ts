@@ -1,0 +1,110 @@
+import { floatBinary, floatUnary, intUnary } from "../../ir/build.ts";
+import type { FloatBinaryOp } from "../../ir/ir.ts";
+import { MATH_UNARY_OPS } from "../../ir/operations.ts";
+import { defineInt, extremum, INT32, intExpr, isWhole, rangeOf } from "../trace/integers.ts";
+import { binary, bitwise, countLeadingZeros } from "../trace/operators.ts";
+import {
+  asWhole,
+  floatExpr,
+  fold,
+  type Numeric,
+  toInt32,
+  toNumber,
+  truncatedRatio,
+} from "../trace/scalars.ts";
+import type { Tracer } from "../trace/tracer.ts";
+import {
+  type Callable,
+  float,
+  is,
+  isKnown,
+  type Known,
+  type Value,
+  type Whole,
+} from "../trace/values.ts";
+import { native, unsupported } from "./invoke.ts";
+import * as prelude from "./prelude.ts";
+import type { Machine } from "./scope.ts";
+
+type UnaryName = typeof MATH_UNARY_OPS[number];
+type Rule = (t: Tracer, args: Numeric[]) => Value;
+
+function unary(t: Tracer, op: UnaryName, x: Numeric): Value {
+  const rounds = op === "floor" || op === "ceil" || op === "round" || op === "trunc";
+  if (is(x, "float") && x.whole !== undefined && rounds) return x;
+  const whole = is(x, "int") ? x : is(x, "float") && op === "abs" ? x.whole : undefined;
+  if (whole !== undefined) {
+    const { lo, hi } = rangeOf(t, whole);
+    if (rounds || (op === "abs" && lo >= 0)) return whole;
+    if (op === "sign") return extremum(t, "max", extremum(t, "min", whole, 1), -1);
+    if (op === "abs" && lo > INT32.lo) {
+      return defineInt(t, intUnary("abs", intExpr(whole)), { lo: 0, hi: Math.max(-lo, hi) });
+    }
+  }
+  const exact = is(x, "float") && (op === "floor" || op === "trunc")
+    ? truncatedRatio(t, x)
+    : undefined;
+  return exact ?? float(floatUnary(op, floatExpr(t, x)));
+}
+
+function floats(op: FloatBinaryOp): (t: Tracer, a: Numeric, b: Numeric) => Numeric {
+  return (t, a, b) => float(floatBinary(op, floatExpr(t, a), floatExpr(t, b)));
+}
+
+function extreme(op: "min" | "max"): Rule {
+  return (t, args) => {
+    // Only true ints: Math.min(-0, 0) is -0.
+    if (args.every((x) => isWhole(is(x, "setting") ? x.value : x))) {
+      return args.map((x) => asWhole(t, x) as Whole).reduce((a, b) => extremum(t, op, a, b));
+    }
+    return args.reduce((a, b) => floats(op)(t, a, b));
+  };
+}
+
+/** How many arguments each takes (all, if absent), and its rule for those that are not known. */
+const FUNCTIONS: Record<string, { arity?: number; rule: Rule; identity?: number }> = {
+  ...Object.fromEntries(
+    MATH_UNARY_OPS.map((op) => [op, { arity: 1, rule: ((t, [x]) => unary(t, op, x)) as Rule }]),
+  ),
+  atan2: { arity: 2, rule: (t, [y, x]) => floats("atan2")(t, y, x) },
+  pow: { arity: 2, rule: (t, [x, y]) => binary(t, "**", x, y) },
+  imul: { arity: 2, rule: (t, [a, b]) => bitwise(t, "mul", toInt32(t, a), toInt32(t, b)) },
+  clz32: { arity: 1, rule: (t, [x]) => countLeadingZeros(t, toInt32(t, x)) },
+  min: { rule: extreme("min"), identity: Infinity },
+  max: { rule: extreme("max"), identity: -Infinity },
+  hypot: {
+    rule: (t, args) =>
+      args.length > 1 ? args.reduce((a, b) => floats("hypot")(t, a, b)) : unary(t, "abs", args[0]),
+    identity: 0,
+  },
+};
+
+/** A member of the global `Math`. */
+export function mathMember(m: Machine, name: string): Value {
+  const { t } = m;
+  const real = Math[name as "max"];
+  if (typeof real === "number") return real;
+  if (name === "random") {
+    return t.unusable(
+      "Math.random",
+      "Pass the random numbers in as an input, so that all evaluations share them.",
+    );
+  }
+  if (!Object.hasOwn(FUNCTIONS, name)) return unsupported(t, `Math.${name}`);
+  if (String(real) !== `function ${name}() { [native code] }`) {
+    return t.unusable(
+      `Math.${name}, which something has replaced`,
+      "Call your own function by its own name.",
+    );
+  }
+  const { arity, rule, identity } = FUNCTIONS[name];
+  const self: Callable = native(name, (given) => {
+    const values = Array.from({ length: arity ?? given.length }, (_, i) => given[i]);
+    const unusable = values.find((value) => is(value, "unusable"));
+    if (unusable) return unusable;
+    const args = values.map((value) => toNumber(t, value));
+    if (!args.every(isKnown)) return rule(t, args);
+    return fold(t, args as Known[], (numbers) => real(...numbers));
+  }, { callSpread: arity ? undefined : (list) => m.run(prelude.foldAll, list, self, identity) });
+  return self;
+}

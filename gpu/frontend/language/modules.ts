@@ -1,0 +1,168 @@
+/**
+ * Runs the top level of a module, and of those that it imports by relative path, at compile time.
+ * A statement outside the subset costs only the names that it declares or may change.
+ */
+import type { AnyNode, Identifier, Literal, Program } from "acorn";
+import { Refused } from "../refusal.ts";
+import { parseModule } from "../source/parse.ts";
+import { declaredBy, unexported, varNames } from "../source/syntax.ts";
+import { UNSET } from "../trace/cell.ts";
+import type { Unusable, Value } from "../trace/values.ts";
+import { ndarray } from "./flatten.ts";
+import { IGNORED } from "./globals.ts";
+import { native } from "./invoke.ts";
+import { spoilMutableState, spoilReach } from "./module_state.ts";
+import { type Binding, type Machine, Scope } from "./scope.ts";
+import { execute, hoist } from "./statements.ts";
+
+/** Finds an export by its name. */
+type Exports = (name: string) => Binding | undefined;
+
+const OUR_MODULE = new URL("../../../mod.ts", import.meta.url).href;
+
+function nameOf(node: Identifier | Literal): string {
+  return node.type === "Identifier" ? node.name : String(node.value);
+}
+
+/** Returns the module's exports. Throws `Refused` if it cannot be parsed. */
+export function loadModule(machine: Machine, url: string): (name: string) => Value {
+  const { t } = machine;
+  t.loading = true;
+  const loader = new Loader(machine);
+  const exports = loader.load(url);
+  const roots = [...machine.escaped, ...loader.exported.map(valueOf)];
+  spoilMutableState(roots);
+  t.loading = false;
+  return (name) => valueOf(exports(name));
+}
+
+function valueOf(binding?: Binding): Value {
+  return binding?.cell.value === UNSET ? undefined : binding?.cell.value;
+}
+
+class Loader {
+  readonly exported: Binding[] = [];
+  readonly #machine: Machine;
+  readonly #modules = new Map<string, Exports>();
+
+  constructor(machine: Machine) {
+    this.#machine = machine;
+  }
+
+  load(url: string): Exports {
+    const loaded = this.#modules.get(url);
+    if (loaded) return loaded;
+    const program = parseModule(url);
+    const scope = hoist(new Scope(this.#machine), program);
+    for (const name of varNames(program)) scope.define(name, undefined);
+    scope.declare("default");
+    const own = localExports(program);
+    const passedOn: Exports[] = [];
+    const exports: Exports = (name) =>
+      own.has(name) ? scope.find(own.get(name)!) : passedOn.map((find) => find(name)).find(Boolean);
+    this.#modules.set(url, exports);
+    for (const node of program.body) this.#link(scope, node, url, passedOn);
+    for (const node of program.body) this.#run(scope, node);
+    this.exported.push(...[...own.keys()].flatMap((name) => exports(name) ?? []));
+    return exports;
+  }
+
+  #constant(value: Value): Binding {
+    return { cell: this.#machine.t.cell(value), constant: true, lasting: true };
+  }
+
+  #link(scope: Scope, node: AnyNode, url: string, passedOn: Exports[]): void {
+    if (!("source" in node) || !node.source || node.type === "ImportExpression") return;
+    const { t } = this.#machine;
+    t.at(node);
+    const { exports, known } = this.#resolve(String(node.source.value), url);
+    const find = (name: string, at: AnyNode) => {
+      t.at(at);
+      return exports(name) ??
+        this.#constant(t.unusable(`the import "${name}"`, "Export it from its module."));
+    };
+    const namespace = () =>
+      this.#constant(
+        native("module", undefined, { member: (name) => t.read(find(name, node).cell) }),
+      );
+    if (node.type === "ImportDeclaration") {
+      for (const specifier of node.specifiers) {
+        const name = specifier.type === "ImportSpecifier" ? nameOf(specifier.imported) : "default";
+        const binding = specifier.type === "ImportNamespaceSpecifier"
+          ? namespace()
+          : find(name, specifier);
+        scope.bindings.set(specifier.local.name, { ...binding, constant: true });
+      }
+    } else if (node.type === "ExportNamedDeclaration") {
+      const bindings = new Map(
+        node.specifiers.map((it) => [nameOf(it.exported), find(nameOf(it.local), it)]),
+      );
+      passedOn.unshift((name) => bindings.get(name));
+    } else if (node.exported) {
+      const [exported, binding] = [nameOf(node.exported), namespace()];
+      passedOn.unshift((name) => name === exported ? binding : undefined);
+    } else if (known) passedOn.push((name) => name === "default" ? undefined : exports(name));
+  }
+
+  /** `known` says whether we can tell which names the module exports. */
+  #resolve(specifier: string, from: string): { exports: Exports; known: boolean } {
+    const { t } = this.#machine;
+    const opaque = (value: (name: string) => Value) => ({
+      exports: (name: string) => this.#constant(value(name)),
+      known: false,
+    });
+    const url = /^(\.{0,2}\/|file:)/.test(specifier) ? new URL(specifier, from).href : undefined;
+    if (specifier === "tesseract" || url === OUR_MODULE) return opaque((name) => this.#ours(name));
+    if (!url) {
+      const advice = "Write what you need of it in this file, or in one imported by relative path.";
+      return opaque((name) => t.unusable(`"${name}" from the package "${specifier}"`, advice));
+    }
+    try {
+      return { exports: this.load(url), known: true };
+    } catch (error) {
+      if (!(error instanceof Refused)) throw error;
+      return opaque(() => ({ kind: "unusable", refusal: error.refusal }));
+    }
+  }
+
+  #ours(name: string): Value {
+    if (name === "ndarray") return native(name, (args) => ndarray(this.#machine, args));
+    if (/^log[A-Z]/.test(name)) return IGNORED;
+    const advice = 'Of "tesseract", a model can use ndarray and the log functions.';
+    return { ...this.#machine.t.unusable(`a use of "${name}" inside apply`, advice), inert: true };
+  }
+
+  #run(scope: Scope, statement: AnyNode): void {
+    const { t } = scope;
+    const node = unexported(statement);
+    if (/^(Import|Export)/.test(node.type) && node.type !== "ImportExpression") return;
+    const isDefault = statement.type === "ExportDefaultDeclaration";
+    const names = declaredBy(node);
+    t.refill();
+    try {
+      if (isDefault && names.length === 0) return scope.initialise("default", scope.evaluate(node));
+      execute(scope, node);
+    } catch (error) {
+      if (!(error instanceof Refused)) throw error;
+      spoilReach(scope, node, error.refusal);
+      const unusable: Unusable = { kind: "unusable", refusal: error.refusal };
+      for (const name of isDefault ? [...names, "default"] : names) {
+        scope.find(name)!.cell.value = unusable;
+      }
+    } finally {
+      t.refill();
+    }
+  }
+}
+
+/** The local name of each export that the module itself declares or imports. */
+function localExports({ body }: Program): Map<string, string> {
+  return new Map(body.flatMap((node): [string, string][] => {
+    if (node.type === "ExportDefaultDeclaration") {
+      return [["default", declaredBy(node)[0] ?? "default"]];
+    }
+    if (node.type !== "ExportNamedDeclaration" || node.source) return [];
+    if (node.declaration) return declaredBy(node).map((name) => [name, name]);
+    return node.specifiers.map(({ exported, local }) => [nameOf(exported), nameOf(local)]);
+  }));
+}

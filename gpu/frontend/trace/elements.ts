@@ -1,0 +1,229 @@
+/** Reading and writing the elements of sequences and the fields of objects. */
+import { constant } from "../../ir/build.ts";
+import { type Form, formOf, NO_FORM } from "./forms.ts";
+import type { Column } from "./group.ts";
+import {
+  anchorOf,
+  columnsOf,
+  contentOf,
+  ensureMutable,
+  frozenBy,
+  lapse,
+  lengthOf,
+  makeList,
+  makeSequence,
+  overColumn,
+} from "./heap.ts";
+import { add, compareInts, ensure, ensureBetween, rangeOf, subtract } from "./integers.ts";
+import { allocateColumn, convertKnown, fillRaw, HOLE_READ, storageType, update } from "./memory.ts";
+import { settle } from "./scalars.ts";
+import { capacityFor, LARGEST_BOUND, materialise, put, take } from "./tables.ts";
+import type { Tracer } from "./tracer.ts";
+import {
+  type Flavour,
+  HOLE,
+  is,
+  isHeap,
+  isKnown,
+  type Item,
+  type Layout,
+  record,
+  type Sequence,
+  type Stored,
+  type Struct,
+  type Value,
+  type Whole,
+} from "./values.ts";
+
+export const OUT_OF_RANGE = "an index is out of range";
+
+/** Lists up to this long are worth holding in variables. */
+export const SHORT = 16;
+/** Beyond this, copying a list at each change would slow the compiler. */
+const LONGEST_HELD = 512;
+/** The iterations that a list has room for, where a loop that grows it has no bound. */
+const UNBOUNDED_TRIPS = 4096;
+
+/** As `new Float64Array(length)` or `new Array(length)`. */
+export function allocate(t: Tracer, flavour: Flavour, length: Whole): Sequence {
+  ensure(t, "a size is negative", compareInts(t, "ge", length, 0));
+  if (flavour === "Array") return makeSequence(t, flavour, length, { kind: "repeat", item: HOLE });
+  const capacity = capacityFor(t, length);
+  if (t.loading) {
+    t.budget -= capacity;
+    t.at(t.node);
+    return makeList(t, new Array(capacity).fill(flavour.startsWith("Big") ? 0n : 0), flavour);
+  }
+  const column = allocateColumn(t, flavour, capacity);
+  fillRaw(t, column, 0, length, constant(storageType(flavour), 0));
+  return overColumn(t, flavour, length, column);
+}
+
+export function ensureIndex(t: Tracer, index: Whole, length: Whole): void {
+  ensureBetween(t, OUT_OF_RANGE, 0, index, subtract(length, 1));
+}
+
+/** An element that is known to be in range. */
+export function itemAt(t: Tracer, sequence: Sequence, index: Whole): Item {
+  const content = contentOf(t, sequence);
+  if (content.kind === "repeat") return content.item;
+  if (content.kind === "items" && typeof index === "number") return content.items[index];
+  const { item, offset } = materialise(t, sequence);
+  return take(t, item, add(offset, index));
+}
+
+export function getElement(t: Tracer, sequence: Sequence, index: Whole): Value {
+  const length = lengthOf(t, sequence);
+  if (typeof index === "number" && (index < 0 || index >= rangeOf(t, length).hi)) return undefined;
+  ensureIndex(t, index, length);
+  const item = itemAt(t, sequence, index);
+  return is(item, "hole") ? t.fault(HOLE_READ) : item;
+}
+
+/** The elements, ready to change, if the list can go on being held one by one. */
+function heldItems(t: Tracer, sequence: Sequence, index: Whole, value: Value): Item[] | undefined {
+  const [content, length] = [contentOf(t, sequence), lengthOf(t, sequence)];
+  if (content.kind === "stored" || typeof index !== "number" || typeof length !== "number") return;
+  if (sequence.flavour !== "Array" && !isKnown(value)) return;
+  if (content.kind === "items" && t.loading) return content.items;
+  const limit = t.loading ? LARGEST_BOUND : content.kind === "items" ? LONGEST_HELD : SHORT;
+  if (Math.max(length, index) > limit) return;
+  return content.kind === "items" ? [...content.items] : new Array(length).fill(content.item);
+}
+
+export function setElement(t: Tracer, sequence: Sequence, index: Whole, value: Value): void {
+  ensureMutable(t, sequence);
+  const { flavour } = sequence;
+  const length = lengthOf(t, sequence);
+  const grows = flavour === "Array" && rangeOf(t, subtract(index, length)).lo >= 0;
+  if (grows) ensureResizable(t, sequence);
+  else ensureIndex(t, index, length);
+  const items = heldItems(t, sequence, index, value);
+  if (items) {
+    while (items.length < (index as number)) items.push(HOLE);
+    items[index as number] = flavour === "Array"
+      ? settle(t, value)
+      : convertKnown(t, flavour, value);
+    t.write(sequence.content, { kind: "items", items });
+    if (grows) t.write(sequence.length, items.length);
+    return;
+  }
+  const like: Form = flavour === "Array" ? formOf(t, value) : NO_FORM;
+  const stored = materialise(t, sequence, like);
+  if (grows) {
+    ensure(t, "a list is filled out of order", compareInts(t, "eq", index, length));
+    reserve(t, sequence, stored, length);
+    t.write(sequence.length, add(length, 1));
+  } else if (stored.item.kind !== "column") lapse(t, stored.item);
+  put(t, stored.item, add(stored.offset, grows ? length : index), value);
+}
+
+function ensureResizable(t: Tracer, sequence: Sequence): void {
+  const content = contentOf(t, sequence);
+  if (!sequence.fixed && (content.kind !== "stored" || content.owner)) return;
+  t.refuseUnlessUnrolled(
+    "a change to the length of a list that is a row of another, or that a variable may or may not hold",
+    "Build the list in full first, or allocate it at its final size.",
+  );
+}
+
+/** For each list, how often each line that grows it can run. */
+const growth = new WeakMap<Column, Map<string, number>>();
+
+/** Makes room for one more element. Where the length has no bound, the room is a checked guess. */
+function reserve(t: Tracer, sequence: Sequence, { item }: Stored, length: Whole): void {
+  const anchor = anchorOf(item);
+  const lines = growth.get(anchor) ?? new Map<string, number>();
+  const loops = t.loops.filter(({ began }) => began > sequence.born);
+  const runs = loops.reduce((product, { trips }) => product * (trips ?? UNBOUNDED_TRIPS), t.copies);
+  growth.set(
+    anchor,
+    lines.set(JSON.stringify([...t.calls, t.node].map((it) => t.locate(it))), runs),
+  );
+  const { lo, hi } = rangeOf(t, length);
+  const guess = [...lines.values()].reduce((sum, count) => sum + count, lo);
+  const capacity = hi < LARGEST_BOUND ? hi + 1 : Math.min(guess, LARGEST_BOUND);
+  ensure(t, "a list outgrows the room set aside for it", compareInts(t, "lt", length, capacity));
+  widen(t, item, capacity);
+}
+
+function widen(t: Tracer, layout: Layout, count: number): void {
+  const { group } = anchorOf(layout);
+  update(t, group, { capacity: Math.max(group.state.capacity, count) });
+  if (layout.kind === "sequence") widen(t, layout.item, count * layout.length);
+  if (layout.kind !== "struct") return;
+  for (const field of Object.values(layout.fields)) widen(t, field, count);
+}
+
+/** As assigning a list's `length`, which may only shrink. */
+export function truncate(t: Tracer, sequence: Sequence, length: Whole): void {
+  ensureMutable(t, sequence);
+  ensureResizable(t, sequence);
+  ensureBetween(t, "a list is lengthened with holes", 0, length, lengthOf(t, sequence));
+  const content = contentOf(t, sequence);
+  if (content.kind === "items" && typeof length === "number") {
+    t.write(sequence.content, { kind: "items", items: content.items.slice(0, length) });
+  } else if (content.kind !== "repeat") {
+    const { item } = materialise(t, sequence);
+    if (item.kind !== "column") lapse(t, item);
+  }
+  t.write(sequence.length, length);
+}
+
+/** Fills a list that is not in memory with no code at all. Returns whether it could. */
+export function fillHeld(t: Tracer, sequence: Sequence, value: Value): boolean {
+  const held = sequence.flavour === "Array" && contentOf(t, sequence).kind !== "stored";
+  if (!held || isHeap(value) || is(value, "maybe")) return false;
+  ensureMutable(t, sequence);
+  t.write(sequence.content, { kind: "repeat", item: settle(t, value) });
+  return true;
+}
+
+/** A view of elements `start` to `end` of a typed array. They are in range. */
+export function subarray(t: Tracer, sequence: Sequence, start: Whole, end: Whole): Sequence {
+  const content = materialise(t, sequence);
+  const own = columnsOf(content.item).map(({ group }) => ({ group, since: t.tick() }));
+  const view = makeSequence(t, sequence.flavour, subtract(end, start), {
+    ...content,
+    offset: add(content.offset, start),
+    owner: false,
+    leases: [...content.leases, ...own],
+  });
+  view.frozen = frozenBy(t, sequence);
+  return view;
+}
+
+export function keysOf(t: Tracer, struct: Struct): string[] {
+  const content = contentOf(t, struct);
+  return Object.keys(content.kind === "row" ? content.layout.fields : content.fields);
+}
+
+export function hasField(t: Tracer, struct: Struct, key: string): boolean {
+  const content = contentOf(t, struct);
+  return key in (content.kind === "row" ? content.layout.fields : content.fields);
+}
+
+export function getField(t: Tracer, struct: Struct, key: string): Value {
+  const content = contentOf(t, struct);
+  if (content.kind === "fields") return content.fields[key];
+  const layout = content.layout.fields[key];
+  return layout && take(t, layout, content.index);
+}
+
+export function setField(t: Tracer, struct: Struct, key: string, value: Value): void {
+  ensureMutable(t, struct);
+  const content = contentOf(t, struct);
+  if (content.kind === "fields") {
+    const fields = record([...Object.entries(content.fields), [key, settle(t, value, key)]]);
+    return t.write(struct.content, { kind: "fields", fields });
+  }
+  const layout = content.layout.fields[key];
+  if (!layout) {
+    t.refuseUnlessUnrolled(
+      `the new field "${key}" on an element of a list`,
+      "Give every element the field from the start.",
+    );
+  }
+  if (layout.kind !== "column") lapse(t, layout);
+  put(t, layout, content.index, value);
+}

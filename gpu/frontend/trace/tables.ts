@@ -1,0 +1,264 @@
+/**
+ * Lists in memory, of numbers or of whole rows and objects.
+ *
+ * JavaScript keeps references in a list, where we keep values. So an array or object that is put in
+ * one is moved if we know every name for it, and they then refer to its new place. Otherwise it is
+ * copied, and both it and the list's elements are frozen, since a change to one would miss the other.
+ */
+import { compare, constant } from "../../ir/build.ts";
+import {
+  allocateLayout,
+  type Form,
+  formOf,
+  isHoley,
+  isVacant,
+  itemForm,
+  NO_FORM,
+  refuseRagged,
+  unify,
+} from "./forms.ts";
+import type { Column, HostData } from "./group.ts";
+import {
+  anchorOf,
+  columnsOf,
+  contentOf,
+  freeze,
+  frozenBy,
+  lapse,
+  leasesOf,
+  lengthOf,
+  makeSequence,
+  makeStruct,
+} from "./heap.ts";
+import { add, rangeOf, scale } from "./integers.ts";
+import {
+  fillRaw,
+  HOLE_READ,
+  holeMark,
+  isBig,
+  loadElement,
+  loadRaw,
+  repeat,
+  storageType,
+  storeElement,
+  storeRaw,
+  update,
+} from "./memory.ts";
+import { usable } from "./scalars.ts";
+import type { Tracer } from "./tracer.ts";
+import {
+  type Freeze,
+  type Heap,
+  is,
+  isKnown,
+  type Item,
+  type Known,
+  type Layout,
+  type Row,
+  type Sequence,
+  type SequenceLayout,
+  type Stored,
+  type StructLayout,
+  type Value,
+  type Whole,
+} from "./values.ts";
+
+const SHARED: Freeze = {
+  construct: "a change to an array or object that is also an element of another list",
+  advice: "Put a copy in the list, as in list.push(row.slice()) or list.push({ ...item }).",
+};
+
+/** The most elements in an array whose size is only bounded, not known. */
+export const LARGEST_BOUND = 2 ** 24;
+
+/** The room that an array of this length needs. */
+export function capacityFor(t: Tracer, length: Whole): number {
+  const { hi } = rangeOf(t, length);
+  if (typeof length === "number" ? hi < 2 ** 30 : hi <= LARGEST_BOUND) return Math.max(hi, 0);
+  t.refuseUnlessUnrolled(
+    "an array whose size does not follow from shapes and settings",
+    "Allocate it at its largest size, and keep a count of the elements in use.",
+  );
+}
+
+function rowOf(t: Tracer, layout: StructLayout, index: Whole): Row {
+  return { kind: "row", layout, index, leases: [{ group: layout.marker.group, since: t.tick() }] };
+}
+
+function runOf(t: Tracer, { marker, item, length }: SequenceLayout, index: Whole): Stored {
+  const leases = [{ group: marker.group, since: t.tick() }];
+  return { kind: "stored", item, offset: scale(index, length), owner: false, leases };
+}
+
+/** The value at an index that is in range. A row or an object is a view, not a copy. */
+export function take(t: Tracer, layout: Layout, index: Whole): Value {
+  if (layout.kind === "column") return loadElement(t, layout, index);
+  if (layout.marker.holey) loadElement(t, layout.marker, index);
+  if (layout.kind === "struct") return makeStruct(t, rowOf(t, layout, index), layout.prototype);
+  return makeSequence(t, layout.flavour, layout.length, runOf(t, layout, index));
+}
+
+/** Writes values into a layout. */
+class Writer {
+  readonly #t: Tracer;
+  /** Objects older than this may have been put in a list on another path or iteration. */
+  readonly #movableAfter: number;
+  /** Known numbers, held back in case a whole column turns out to be data from the host. */
+  readonly #known?: Map<Column, Map<number, Known>>;
+
+  constructor(t: Tracer, wholeList: boolean) {
+    this.#t = t;
+    this.#movableAfter = wholeList ? 0 : t.regionStart;
+    this.#known = wholeList ? new Map() : undefined;
+  }
+
+  put(layout: Layout, index: Whole, item: Item, movable = true): void {
+    const t = this.#t;
+    if (isVacant(item) && isHoley(layout)) {
+      return storeRaw(t, anchorOf(layout), index, holeMark(anchorOf(layout)));
+    }
+    if (is(item, "hole")) refuseRagged(t, "holes in some rows only");
+    const value = usable(t, item);
+    if (layout.kind === "column") return this.#putNumber(layout, index, value);
+    if (isVacant(value)) refuseRagged(t, String(value));
+    unify(t, layout, formOf(t, value));
+    const heap = value as Heap;
+    const moves = movable && this.#canMove(heap);
+    if (!moves) {
+      freeze(t, heap, SHARED);
+      for (const { group } of leasesOf(contentOf(t, heap))) update(t, group, { frozen: SHARED });
+      update(t, layout.marker.group, { frozen: frozenBy(t, heap) });
+    }
+    storeRaw(t, layout.marker, index, constant("int", 0));
+    if (layout.kind === "sequence" && heap.kind === "sequence") {
+      this.putAll(layout.item, scale(index, layout.length), heap, moves);
+      if (moves) t.write(heap.content, runOf(t, layout, index));
+    } else if (layout.kind === "struct" && heap.kind === "struct") {
+      const content = contentOf(t, heap);
+      if (content.kind === "row") {
+        return this.#copy(layout, index, content.layout, content.index, 1, false);
+      }
+      for (const [key, field] of Object.entries(layout.fields)) {
+        this.put(field, index, content.fields[key], moves);
+      }
+      if (moves) t.write(heap.content, rowOf(t, layout, index));
+    }
+  }
+
+  putAll(layout: Layout, start: Whole, source: Sequence, moves: boolean): void {
+    const t = this.#t;
+    const [content, length] = [contentOf(t, source), lengthOf(t, source)];
+    if (content.kind === "items") {
+      content.items.forEach((item, i) => this.put(layout, add(start, i), item, moves));
+    } else if (content.kind === "repeat") {
+      repeat(t, length, (i) => this.put(layout, add(start, i), content.item));
+    } else {
+      this.#copy(layout, start, content.item, content.offset, length, moves);
+      if (moves) lapse(t, content.item);
+    }
+  }
+
+  #canMove(heap: Heap): boolean {
+    if (heap.born <= this.#movableAfter || heap.frozen) return false;
+    const content = contentOf(this.#t, heap);
+    if (content.kind === "row" || (heap.kind === "sequence" && heap.fixed)) return false;
+    if (content.kind !== "stored") return true;
+    return content.owner && columnsOf(content.item).every(({ group }) => !group.state.merged);
+  }
+
+  #putNumber(column: Column, index: Whole, value: Value): void {
+    const fits = column.element !== "number" && column.element !== "boolean" ||
+      typeof (is(value, "setting") ? value.value : value) === column.element;
+    if (
+      !this.#known || typeof index !== "number" || !isKnown(value) || !fits || isBig(column.element)
+    ) {
+      return storeElement(this.#t, column, index, value);
+    }
+    if (!this.#known.has(column)) this.#known.set(column, new Map());
+    this.#known.get(column)!.set(index, value);
+  }
+
+  #copy(to: Layout, at: Whole, from: Layout, start: Whole, count: Whole, moves: boolean): void {
+    const t = this.#t;
+    const [target, source] = [anchorOf(to), anchorOf(from)];
+    if (!moves) update(t, source.group, { frozen: SHARED });
+    if (source.group.state.frozen) update(t, target.group, { frozen: source.group.state.frozen });
+    if (to.kind === "column" || source.holey) {
+      repeat(t, count, (i) => {
+        const raw = loadRaw(t, source, add(start, i));
+        // The numbers of a missing row were never written, so they cannot be copied.
+        if (source.holey && (!target.holey || to.kind !== "column")) {
+          t.check(compare("ne", raw, holeMark(source)), HOLE_READ);
+        }
+        storeRaw(t, target, add(at, i), raw);
+      });
+    }
+    if (to.kind !== "column" && !source.holey) fillRaw(t, target, at, count, constant("int", 0));
+    if (to.kind === "sequence" && from.kind === "sequence") {
+      const [p, q, n] = [at, start, count].map((whole) => scale(whole, to.length));
+      this.#copy(to.item, p, from.item, q, n, moves);
+    } else if (to.kind === "struct" && from.kind === "struct") {
+      for (const [key, field] of Object.entries(to.fields)) {
+        this.#copy(field, at, from.fields[key], start, count, moves);
+      }
+    }
+  }
+
+  /** Makes each column that is wholly known data from the host, and stores the other numbers. */
+  flush(): void {
+    const t = this.#t;
+    for (const [column, known] of this.#known ?? []) {
+      if (known.size < column.site!.length) {
+        for (const [index, value] of known) storeElement(t, column, index, value);
+        continue;
+      }
+      const values = Array.from({ length: known.size }, (_, index) => known.get(index));
+      const Storage = storageType(column.element) === "int" ? Int32Array : Float64Array;
+      column.site!.origin = hostData(t, Storage, values);
+    }
+  }
+}
+
+/** The values as a typed array: the same one for every request, if none is a setting. */
+function hostData(
+  t: Tracer,
+  Storage: typeof Int32Array | typeof Float64Array,
+  values: Known[],
+): HostData {
+  const constant = !values.some((value) => is(value, "setting"));
+  const pack = packer(Storage, constant ? values as number[] : undefined);
+  return { data: t.settings.derive(constant ? [] : values, pack), constant };
+}
+
+function packer(Storage: typeof Int32Array | typeof Float64Array, fixed?: number[]) {
+  const data = fixed && new Storage(fixed);
+  return (numbers: number[]) => data ?? new Storage(numbers);
+}
+
+/** Stores a value at an index that is in range. */
+export function put(t: Tracer, layout: Layout, index: Whole, item: Item): void {
+  new Writer(t, false).put(layout, index, item);
+}
+
+/** Moves a sequence's elements to memory. `like` is the form of what will be stored there next. */
+export function materialise(t: Tracer, sequence: Sequence, like: Form = NO_FORM): Stored {
+  const content = contentOf(t, sequence);
+  if (content.kind === "stored") return content;
+  const length = lengthOf(t, sequence);
+  // As in new Array(n).fill(0), whose zeros are then replaced by rows.
+  const placeholder = content.kind === "repeat" &&
+    (like.kind === "sequence" || like.kind === "struct");
+  const own: Form = placeholder ? { kind: "empty", holey: true } : itemForm(t, sequence);
+  const form = sequence.flavour === "Array" ? unify(t, own, like) : own;
+  const item = allocateLayout(t, form, capacityFor(t, length));
+  if (placeholder) {
+    fillRaw(t, anchorOf(item), 0, length, holeMark(anchorOf(item)));
+  } else {
+    const writer = new Writer(t, true);
+    writer.putAll(item, 0, sequence, true);
+    writer.flush();
+  }
+  const stored: Stored = { kind: "stored", item, offset: 0, owner: true, leases: [] };
+  t.write(sequence.content, stored);
+  return stored;
+}

@@ -1,0 +1,237 @@
+/**
+ * The state of one trace. The front end runs the model on symbolic values and writes down what
+ * cannot be done at compile time. That draft is IR in which every variable is defined by `set`,
+ * every base is a pointer variable and nothing is marked varying; ../passes finishes it.
+ */
+import { constant, get } from "../../ir/build.ts";
+import type { Expr, ScalarType, SourceLocation, Statement, Variable } from "../../ir/ir.ts";
+import { type Refusal, refusal, Refused } from "../refusal.ts";
+import { Cell, type Changes, Journal, UNSET } from "./cell.ts";
+import type { Group, Site } from "./group.ts";
+import type { Settings } from "./settings.ts";
+import type { Fact, Range, Setting, Unusable, Value } from "./values.ts";
+
+/** Thrown where the path being traced does not go on: it has jumped away or faulted. */
+export const DEAD_END = Symbol("dead end");
+
+/** Thrown to trace the model again, with lists kept in memory wherever paths join. */
+export const RETRY_IN_MEMORY = Symbol("retry in memory");
+
+export const NEEDS_CODE = Symbol("needs code");
+
+/** One way to reach a place where paths join. */
+export interface Edge {
+  /** The cells, where they differ from the state that the paths started in. */
+  changes: Changes;
+  /** Code to run on this path only, just before the join. */
+  readonly block: Statement[];
+  readonly value: Value;
+}
+
+export interface Label {
+  readonly mark: number;
+  readonly block: Statement[];
+  /** The edge of each jump to it, by the statement that stands for the jump. */
+  readonly jumps: Map<Statement, Edge>;
+}
+
+export interface FactList extends Fact {
+  readonly next?: FactList;
+}
+
+/** A discovery that bears on code traced earlier in the same loop, which runs again after it. */
+export interface Hazard {
+  /** When the array or object concerned was made. */
+  readonly born: number;
+  /** When the same thing last happened to it, or 0. */
+  readonly previous: number;
+}
+
+export interface OpenLoopInfo {
+  readonly began: number;
+  /** The most iterations that it can run, if that is known. */
+  readonly trips?: number;
+}
+
+interface Located {
+  readonly loc?: { source?: string | null; start: { line: number; column: number } } | null;
+}
+
+/** Enough for thousands of unrolled statements, and spent in about a second. */
+const TRACE_BUDGET = 1_000_000;
+
+export class Tracer {
+  /** Where statements are written. */
+  block: Statement[] = [];
+  readonly journal = new Journal();
+  readonly settings: Settings;
+  /** The allocation that each pointer variable is set to. */
+  readonly sites = new Map<Variable, Site>();
+  /** The settings that the kernel reads, by the variable that stands for each. */
+  readonly parameters = new Map<Variable, Setting>();
+  /** Every pointer variable, with the memory that it may point to. */
+  readonly pointers = new Map<Variable, Group>();
+  readonly ranges = new Map<Variable, Range>();
+  /** Tighter ranges that hold on the current path. */
+  readonly facts = new Cell<FactList | undefined>();
+  readonly hazards: Hazard[] = [];
+  readonly loops: OpenLoopInfo[] = [];
+  /** The author's calls that are under way. */
+  readonly calls: Located[] = [];
+  /** True while a module's top level runs. Every value is then known, and no code is written. */
+  loading = false;
+  listsInMemory = false;
+  /** When the innermost branch or loop body began. */
+  regionStart = 0;
+  /** How many copies of the current code the unrolled loops around it make. */
+  copies = 1;
+  /** Collects the cells and memory that an expression reads, while set. */
+  reads?: Set<object>;
+  /** The name that the value being computed is about to get. */
+  hint = "t";
+  lastFault?: Refusal;
+  budget = TRACE_BUDGET;
+  /** While set, code that needs a statement throws `NEEDS_CODE`. */
+  speculating = false;
+  /** The places that a jump may go to, innermost last. */
+  readonly labels: Label[] = [];
+  readonly #lessons: [subject: object, before: object][] = [];
+  #clock = 0;
+  #variables = 0;
+  #node: Located = {};
+  readonly #file: string;
+
+  constructor(file: string, settings: Settings) {
+    this.settings = settings;
+    this.#file = file;
+    this.facts.value = undefined;
+  }
+
+  tick(): number {
+    return this.loading ? 0 : ++this.#clock;
+  }
+
+  /** Moves to a node of the source. Built-in code has no places, and so takes its caller's. */
+  at(node: Located): void {
+    if (node.loc) this.#node = node;
+    if (--this.budget >= 0) return;
+    this.refuse(
+      "this much code that must run at compile time",
+      "Use loops whose arrays keep their sizes, and compute large tables inside apply.",
+    );
+  }
+
+  refill(): void {
+    this.budget = TRACE_BUDGET;
+  }
+
+  get node(): Located {
+    return this.#node;
+  }
+
+  get location(): SourceLocation {
+    return this.locate(this.#node);
+  }
+
+  locate({ loc }: Located): SourceLocation {
+    const { source, start } = loc ?? { start: { line: 1, column: 0 } };
+    return { file: source ?? this.#file, line: start.line, column: start.column + 1 };
+  }
+
+  cell<T>(value: T): Cell<T> {
+    const cell = new Cell<T>();
+    this.write(cell, value);
+    return cell;
+  }
+
+  read<T>(cell: Cell<T>): T {
+    this.reads?.add(cell);
+    if (cell.value === UNSET) this.fault("a variable is used before its declaration");
+    return cell.value;
+  }
+
+  write<T>(cell: Cell<T>, value: T): void {
+    if (this.loading) cell.value = value;
+    else this.journal.write(cell, value);
+  }
+
+  /** Records what holds of an array or object on every path, and so outlives a roll-back. */
+  learn<T extends object>(subject: T, news: Partial<T>): void {
+    const keys = Object.keys(news) as (keyof T)[];
+    if (keys.every((key) => subject[key] === news[key])) return;
+    const before = keys.map((key) => [key, subject[key]]);
+    this.#lessons.push([subject, Object.fromEntries(before)]);
+    Object.assign(subject, news);
+  }
+
+  /** Returns a function that takes the trace back to this point, as if nothing had followed. */
+  checkpoint(): () => void {
+    const { block } = this;
+    const [mark, length, lessons] = [this.journal.mark, block.length, this.#lessons.length];
+    return () => {
+      this.journal.rollBack(mark);
+      block.length = length;
+      while (this.#lessons.length > lessons) Object.assign(...this.#lessons.pop()!);
+    };
+  }
+
+  variable(type: ScalarType, name = this.hint): Variable {
+    const id = this.#variables++;
+    return { id, name: name.replace(/\W/g, "_"), type, mutable: false, varying: false };
+  }
+
+  emit(statement: Statement): void {
+    if (this.loading) {
+      this.refuse("this at the top level of a module", "Compute the value inside apply.");
+    }
+    if (this.speculating) throw NEEDS_CODE;
+    this.block.push(statement);
+  }
+
+  /** Evaluates an expression here and now, into a new variable. */
+  define(value: Expr, name?: string): Variable {
+    const variable = this.variable(value.type, name);
+    this.emit({ kind: "set", variable, value });
+    return variable;
+  }
+
+  /** An expression that is cheap to repeat. */
+  share(expr: Expr, name?: string): Expr {
+    return expr.kind === "const" || expr.kind === "get" ? expr : get(this.define(expr, name));
+  }
+
+  assume(facts: readonly Fact[]): void {
+    for (const fact of facts) {
+      this.write(this.facts, { ...fact, next: this.facts.value as FactList | undefined });
+    }
+  }
+
+  check(condition: Expr, reason: string): void {
+    this.emit({ kind: "check", condition, reason, location: this.location });
+  }
+
+  /** Ends the path: an evaluation that gets here is handed to the real `apply`. */
+  fault(reason: string): never {
+    this.lastFault = refusal(
+      this.location,
+      `a model in which, with these inputs, ${reason}`,
+      "Run apply on them to see what it does.",
+    );
+    if (this.loading) throw new Refused(this.lastFault);
+    this.check(constant("bool", 0), reason);
+    throw DEAD_END;
+  }
+
+  refuse(construct: string, advice: string): never {
+    throw new Refused(refusal(this.location, construct, advice));
+  }
+
+  /** Refuses what would compile if a loop's counter were known. */
+  refuseUnlessUnrolled(construct: string, advice: string): never {
+    throw new Refused(refusal(this.location, construct, advice), true);
+  }
+
+  unusable(construct: string, advice: string): Unusable {
+    return { kind: "unusable", refusal: refusal(this.location, construct, advice) };
+  }
+}

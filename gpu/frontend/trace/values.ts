@@ -1,0 +1,278 @@
+/**
+ * What a JavaScript value is while a model is traced. It is known now (a primitive), known when a
+ * request arrives (a setting), or known only when the kernel runs (an int, float or bool). Arrays,
+ * objects and functions exist at compile time only; their numbers end in variables or buffers.
+ */
+import type { Expr, SourceLocation, Variable } from "../../ir/ir.ts";
+import type { Refusal } from "../refusal.ts";
+import type { Cell } from "./cell.ts";
+import type { Column, Group } from "./group.ts";
+
+export type Primitive = number | boolean | string | bigint | undefined | null;
+
+/** A value that the host computes from each request's unperturbed inputs. */
+export interface Setting<T = Primitive> {
+  readonly kind: "setting";
+  /** Its value in the request being compiled. */
+  readonly value: T;
+  readonly slot: number;
+}
+
+export type Known = Primitive | Setting;
+
+/** Both ends are included. */
+export interface Range {
+  readonly lo: number;
+  readonly hi: number;
+}
+
+/** `constant + Σ factor · variable`. It fits int32, and the JavaScript number is never -0. */
+export interface Int {
+  readonly kind: "int";
+  readonly constant: number;
+  readonly terms: readonly (readonly [variable: Variable, factor: number])[];
+}
+
+export type Whole = number | Int;
+
+export interface Float {
+  readonly kind: "float";
+  readonly expr: Expr;
+  /** The same number as an int, where only the chance of -0 keeps it from being one. */
+  readonly whole?: Whole;
+  /** The operands, if this is a quotient of ints: `Math.floor` of it is then an int division. */
+  readonly ratio?: readonly [Whole, Whole];
+  /** Its low 32 bits, if it is an exact integer of at most this magnitude. */
+  readonly bits?: { readonly expr: Expr; readonly magnitude: number };
+}
+
+export interface Fact extends Range {
+  readonly variable: Variable;
+}
+
+export interface Bool {
+  readonly kind: "bool";
+  readonly expr: Expr;
+  readonly whenTrue: readonly Fact[];
+  readonly whenFalse: readonly Fact[];
+}
+
+/** An element of a 64-bit integer array. */
+export interface Big {
+  readonly kind: "big";
+  readonly whole: Whole;
+}
+
+/** A value on some paths, and `undefined` or `null` on the others. */
+export interface Maybe {
+  readonly kind: "maybe";
+  readonly present: Bool;
+  readonly value: Value;
+  readonly absent: undefined | null;
+}
+
+/** A value outside the subset. It may be passed around, and is refused only where it matters. */
+export interface Unusable {
+  readonly kind: "unusable";
+  readonly refusal: Refusal;
+  /** Set for our own schemas and helpers: calling one as a module loads changes nothing of its. */
+  readonly inert?: boolean;
+}
+
+/** Why an array or object must not change: it has a copy that would not change with it. */
+export interface Freeze {
+  readonly construct: string;
+  readonly advice: string;
+  /** Set where keeping lists in memory instead of in variables would lift it. */
+  readonly avoidable?: boolean;
+}
+
+interface HeapObject {
+  /** When it was made, on the tracer's clock; 0 for what a module made as it loaded. */
+  readonly born: number;
+  frozen?: Freeze;
+  /** Set where code that is not traced may have changed it. */
+  unknown?: Refusal;
+}
+
+// deno-fmt-ignore
+export const TYPED_ARRAYS = {
+  Float64Array, Float32Array, Float16Array, Int32Array, Uint32Array, Int16Array, Uint16Array,
+  Int8Array, Uint8Array, BigInt64Array, BigUint64Array,
+} as const;
+
+export type TypedName = keyof typeof TYPED_ARRAYS;
+export type Flavour = "Array" | TypedName;
+
+/** A list or a typed array. */
+export interface Sequence extends HeapObject {
+  readonly kind: "sequence";
+  readonly flavour: Flavour;
+  /** Holds a `Whole`. */
+  readonly length: Cell<Value>;
+  readonly content: Cell<Items | Repeat | Stored | Unusable>;
+  /** Set once another sequence stands for this one, and would miss a change of length. */
+  fixed?: boolean;
+}
+
+/** An element of a list that was never assigned. */
+export const HOLE = { kind: "hole" } as const;
+export type Item = Value | typeof HOLE;
+
+/** Elements that are held one by one, at compile time. */
+export interface Items {
+  readonly kind: "items";
+  readonly items: Item[];
+}
+
+/** Elements that are all the same, and not objects. */
+export interface Repeat {
+  readonly kind: "repeat";
+  readonly item: Item;
+}
+
+/** Elements in memory. */
+export interface Stored extends View {
+  readonly kind: "stored";
+  readonly item: Layout;
+  readonly offset: Whole;
+  /** Whether no other sequence was made to share this memory. Only then can it grow or move. */
+  readonly owner: boolean;
+}
+
+export interface Struct extends HeapObject {
+  readonly kind: "struct";
+  readonly content: Cell<Fields | Row | Unusable>;
+  /** The class of an instance. */
+  readonly prototype?: Callable;
+}
+
+export interface Fields {
+  readonly kind: "fields";
+  readonly fields: Readonly<Record<string, Value>>;
+}
+
+/** An object that is an element of a stored list. */
+export interface Row extends View {
+  readonly kind: "row";
+  readonly layout: StructLayout;
+  readonly index: Whole;
+}
+
+/** A reference into memory. It lapses when what it refers to is replaced or moved. */
+export interface View {
+  readonly leases: readonly { readonly group: Group; readonly since: number }[];
+}
+
+/**
+ * How values lie in memory: one column for each number in them. Element j of the sequence at index
+ * i is at index `i · length + j` of its item's layout. A marker holds no data; it tells a row that
+ * was assigned from a hole.
+ */
+export type Layout = Column | SequenceLayout | StructLayout;
+
+export interface SequenceLayout {
+  readonly kind: "sequence";
+  readonly marker: Column;
+  readonly flavour: Flavour;
+  readonly length: number;
+  readonly item: Layout;
+}
+
+export interface StructLayout {
+  readonly kind: "struct";
+  readonly marker: Column;
+  readonly prototype?: Callable;
+  readonly fields: Readonly<Record<string, Layout>>;
+}
+
+/** A function, class or namespace: the author's or a built-in one. */
+export interface Callable {
+  readonly kind: "callable";
+  readonly name: string;
+  readonly call?: (args: Value[], self: Value) => Value;
+  readonly construct?: (args: Value[]) => Value;
+  /** Takes all the arguments as one list, where a spread is too long to write out. */
+  readonly callSpread?: (list: Sequence, self: Value) => Value;
+  /** Static members. */
+  readonly member?: (name: string) => Value;
+  /** The methods of a class's instances. */
+  readonly methods?: Readonly<Record<string, Value>>;
+  /** What the author's function can reach, for the analysis of module state. */
+  readonly reach?: () => Reach;
+  /** Whether a call gives a promise of what `call` returns. */
+  readonly async?: boolean;
+}
+
+export interface Reach {
+  readonly location: SourceLocation;
+  /** The values of the outer names that it mentions. */
+  readonly values: readonly Value[];
+  /** Those that it may change in place. */
+  readonly changed: readonly Value[];
+  readonly changesThis: boolean;
+  /** The outer variables that it may assign. */
+  readonly assigned: readonly Cell<Value>[];
+  /** The positions of the parameters that it may change in place. */
+  readonly changedParameters: readonly number[];
+}
+
+export type Heap = Sequence | Struct;
+export type Value = Known | Int | Float | Bool | Big | Maybe | Unusable | Heap | Callable;
+
+type Tagged = Exclude<Item, Primitive>;
+
+export function is<Kind extends Tagged["kind"]>(
+  value: Item,
+  kind: Kind,
+): value is Extract<Tagged, { kind: Kind }> {
+  return typeof value === "object" && value !== null && value.kind === kind;
+}
+
+export function isPrimitive(value: Item): value is Primitive {
+  return typeof value !== "object" || value === null;
+}
+
+export function isKnown(value: Item): value is Known {
+  return isPrimitive(value) || value.kind === "setting";
+}
+
+export function isHeap(value: Item): value is Heap {
+  return is(value, "sequence") || is(value, "struct");
+}
+
+export function isNullish(value: Item): value is undefined | null {
+  return value === undefined || value === null;
+}
+
+/** What `typeof` gives, or undefined where that depends on the path taken. */
+export function typeOf(value: Item): string | undefined {
+  if (isPrimitive(value)) return typeof value;
+  if (value.kind === "setting") return typeof value.value;
+  return TYPE_NAMES[value.kind];
+}
+
+const TYPE_NAMES: Partial<Record<Tagged["kind"], string>> = {
+  int: "number",
+  float: "number",
+  bool: "boolean",
+  big: "bigint",
+  sequence: "object",
+  struct: "object",
+  callable: "function",
+};
+
+export function bool(expr: Expr): Bool {
+  return { kind: "bool", expr, whenTrue: [], whenFalse: [] };
+}
+
+export function float(expr: Expr): Float {
+  return { kind: "float", expr };
+}
+
+/** A record with no prototype, so that any key is safe. Its keys keep JavaScript's order. */
+export function record<T>(entries: Iterable<readonly [string, T]> = []): Record<string, T> {
+  const result: Record<string, T> = Object.create(null);
+  for (const [key, value] of entries) result[key] = value;
+  return result;
+}

@@ -1,5 +1,6 @@
 import { basename } from "node:path";
 import { pathToFileURL } from "node:url";
+import { snapshotSources } from "../../gpu/frontend/source/snapshot.ts";
 import { type Endpoint, ENDPOINTS } from "../endpoints/table.ts";
 import { UserError } from "../errors.ts";
 import { compileSchema } from "../schemas/compile.ts";
@@ -44,7 +45,10 @@ export function currentLoad(): Load | undefined {
 export async function loadApi(settings: Settings, options: LoadOptions = {}): Promise<Api> {
   const source = resolveApiPath(settings.apiPath);
   latestLoad = { settings, ...options };
-  const module = await import(pathToFileURL(source.file).href);
+  const url = pathToFileURL(source.file).href;
+  // Kernels are compiled later, and must be of the code that runs even if its file has changed.
+  snapshotSources(url);
+  const module = await import(url);
   const { exportName } = source;
   if (exportName === undefined) return defineApi(module, source);
   if (typeof module[exportName] !== "object" || module[exportName] === null) {

@@ -11,6 +11,8 @@ export interface Sheet {
   readonly cells: string[][];
   /** The number that a spreadsheet shows beside each row. */
   readonly rowNumbers: number[];
+  /** The first cell with any text in the last row, whatever its column. */
+  readonly lastLabel: string;
 }
 
 interface Header {
@@ -32,6 +34,7 @@ export function readSheet(bytes: Uint8Array, contentType: string, wanted: string
   const width = header.names.findLastIndex((name) => name !== "") + 1;
   const cells = wanted.map((): string[] => []);
   const rowNumbers: number[] = [];
+  let lastLabel = "";
   forEachRow(text, header.delimiter, (row, index, badQuotes) => {
     if (index <= header.row || row.every((cell) => cell === "")) return;
     if (badQuotes) {
@@ -39,6 +42,14 @@ export function readSheet(bytes: Uint8Array, contentType: string, wanted: string
         `Row ${
           index + 1
         } has a quote that is not closed. Inside a quoted cell, write a quote twice`,
+      );
+    }
+    if (row.length === 1 && indices.some((from) => from > 0)) {
+      throw new FieldError(
+        `Row ${index + 1} is a single cell, ${
+          describeValue(row[0])
+        }, but the header has ${width}. ` +
+          "Remove the row if it is a note",
       );
     }
     const filled = row.findLastIndex((cell) => cell !== "") + 1;
@@ -49,9 +60,10 @@ export function readSheet(bytes: Uint8Array, contentType: string, wanted: string
       );
     }
     rowNumbers.push(index + 1);
+    lastLabel = row.find(Boolean)!;
     indices.forEach((from, column) => cells[column].push(row[from] ?? ""));
   });
-  return { delimiter: width > 1 ? header.delimiter : undefined, cells, rowNumbers };
+  return { delimiter: width > 1 ? header.delimiter : undefined, cells, rowNumbers, lastLabel };
 }
 
 function textOf(bytes: Uint8Array, contentType: string): string {

@@ -6,13 +6,14 @@ import type { Sheet } from "./csv.ts";
 import { type DecimalMark, markShownBy, plainNumber } from "./csv_numbers.ts";
 
 const MISSING = /^(|#?n\/?a|null|none)$/i;
+const TOTAL = /^((grand |sub)?totals?|sum|summe|gesamt|somme|totale|合計|合计|итого):?$/i;
 const TRUE = /^(true|1|yes)$/i;
 const FALSE = /^(false|0|no)$/i;
 
 /** The values of each column, with null for a missing one. */
 export function cellValues(sheet: Sheet, columns: Columns, decimal?: DecimalMark): unknown[][] {
   const mark = decimal ?? findDecimalMark(sheet, columns);
-  return Object.entries(columns).map(([name, type], column) =>
+  const values = Object.entries(columns).map(([name, type], column) =>
     sheet.cells[column].map((cell, row) => {
       if (type === "string") return cell;
       const value = MISSING.test(cell) ? null : valueOf(cell, type, mark);
@@ -23,10 +24,25 @@ export function cellValues(sheet: Sheet, columns: Columns, decimal?: DecimalMark
         : number + (/[.,]/.test(cell) ? ` with "${mark}" as its decimal mark` : "");
       throw new FieldError(
         `Row ${sheet.rowNumbers[row]}, column "${name}": expected ${expected}, got ` +
-          describeValue(cell),
+          describeValue(cell) + (row === 0 && !/\d/.test(cell) ? ". Remove any row of units" : ""),
       );
     })
   );
+  if (TOTAL.test(sheet.lastLabel) && values.some(endsInItsSum)) {
+    throw new FieldError(
+      `Row ${sheet.rowNumbers.at(-1)}, ${describeValue(sheet.lastLabel)}, is the sum of the rows ` +
+        "above it and would be counted as data. Remove it, or give it another label",
+    );
+  }
+  return values;
+}
+
+function endsInItsSum(column: unknown[]): boolean {
+  const last = column.at(-1);
+  if (typeof last !== "number" || last === 0 || column.length < 3) return false;
+  const sum = column.slice(0, -1).reduce((sum: number, value) => sum + Number(value), 0);
+  // Loosely, since a spreadsheet saves numbers as rounded as it shows them.
+  return Math.abs(sum - last) <= 0.01 * Math.abs(last);
 }
 
 function valueOf(cell: string, type: ColumnType, mark: DecimalMark): unknown {
@@ -49,7 +65,7 @@ function findDecimalMark(sheet: Sheet, columns: Columns): DecimalMark {
     sheet.cells[column].forEach((cell, row) => {
       const shown = markShownBy(cell);
       if (!shown) return;
-      const key = shown === "either" ? `either${cell.includes(".") ? "." : ","}` : shown;
+      const key = shown === "either" ? `either${/[.．]/.test(cell) ? "." : ","}` : shown;
       if (examples.has(key)) return;
       examples.set(key, `${describeValue(cell)} in row ${sheet.rowNumbers[row]}, column "${name}"`);
     });

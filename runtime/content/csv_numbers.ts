@@ -11,21 +11,27 @@ function notation(mark: string, group: string): RegExp {
 }
 
 const NOTATIONS = { ".": notation(".", ","), ",": notation(",", ".") };
+/** Most cells. Three decimals are left out, since they may be a group of thousands. */
+const PLAIN_POINT = /^-?\d+(?:\.(?:\d\d?|\d{4,}))?$/;
 
 /** The number as JavaScript spells it, or undefined if the cell is none with that mark. */
 export function plainNumber(cell: string, mark: DecimalMark): string | undefined {
-  const parts = NOTATIONS[mark].exec(cell);
+  if (mark === "." && PLAIN_POINT.test(cell)) return cell;
+  // Only full-width forms: NFKC on the whole would read 10² as 102.
+  const text = cell.replace(/[\uff0b-\uff19]/g, (wide) => wide.normalize("NFKC"));
+  const parts = NOTATIONS[mark].exec(text);
   if (!parts) return undefined;
   const [, whole, group, fraction, exponent] = parts;
   // Nobody groups the digits before an exponent.
   if (group && exponent) return undefined;
-  return (/^[-−]/.test(cell) ? "-" : "") + (group ? whole.replaceAll(group, "") : whole || "0") +
+  return (/^[-−]/.test(text) ? "-" : "") + (group ? whole.replaceAll(group, "") : whole || "0") +
     (fraction ? `.${fraction}` : "") + (exponent ? `e${exponent.replace("−", "-")}` : "");
 }
 
 /** The mark that a cell proves, or `either` if it is one number with each. */
 export function markShownBy(cell: string): DecimalMark | "either" | undefined {
-  if (!/[.,]/.test(cell)) return undefined;
+  if (!/[.,．，]/.test(cell)) return undefined;
+  if (PLAIN_POINT.test(cell)) return ".";
   const [point, comma] = [plainNumber(cell, "."), plainNumber(cell, ",")];
   return point && comma ? "either" : point ? "." : comma ? "," : undefined;
 }

@@ -78,8 +78,11 @@ export function image(
   const custom: ContentField<NDArray<"uint8">> = {
     code: images,
     mediaTypes,
-    read: (value, context) => images.with((code) => code.readImage(value, context, channels)),
-    write: (value) => images.with((code) => code.writeImage(value, mediaTypes[0])),
+    read: (value, context, _item, place) =>
+      images.with((code) => code.readImage(value, context, place, channels)),
+    // An abstract evaluation has no pixels to encode.
+    write: (value) =>
+      value.data ? images.with((code) => code.writeImage(value, mediaTypes[0])) : value,
     raw: (wire, mediaType) => images.with((code) => code.convertImage(wire, mediaType)),
     jsonSchema: (side) => describeContent("image", mediaTypes, contentSchemas(side)),
   };
@@ -106,8 +109,8 @@ export function table<const C extends Columns>(
   const custom: ContentField<Table> = {
     code: tables,
     mediaTypes,
-    read: (value, context) =>
-      tables.with((code) => code.readTable(value, context, columns, options)),
+    read: (value, context, _item, place) =>
+      tables.with((code) => code.readTable(value, context, place, columns, options)),
     // Python's SDK would take an object with this key for an array.
     write: (value) => Object.hasOwn(columns, "shape") ? Object.entries(value) : value,
     jsonSchema(side) {

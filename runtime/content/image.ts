@@ -2,22 +2,23 @@ import { EncodingError } from "../../encodings/errors.ts";
 import { DEFAULT_LIMITS, type Limits } from "../../encodings/limits.ts";
 import { formatShape } from "../../encodings/ndarray.ts";
 import { messageOf } from "../errors.ts";
-import type { ParseContext } from "../schemas/field.ts";
+import type { ParseContext, Place } from "../schemas/field.ts";
 import { describeValue, FieldError } from "../schemas/issues.ts";
-import { decodeIn } from "../schemas/parse_leaves.ts";
 import { bytesIn, encodeContent, type EncodedContent, withContent } from "./content.ts";
 import { decodeJpeg, encodeJpeg, isJpeg } from "./jpeg.ts";
 import { type Pixels, withChannels } from "./pixels.ts";
 import { decodePng, encodePng, isPng } from "./png.ts";
+import { readArray } from "./read_array.ts";
 
 /** Reads a PNG or JPEG file, or an array of pixels. */
 export function readImage(
   value: unknown,
   context: ParseContext,
+  place: Place,
   channels?: number,
 ): Pixels | Promise<Pixels> {
   const isArray = Array.isArray(value) || (typeof value === "object" && value && "shape" in value);
-  if (isArray) return readPixels(value, context, channels);
+  if (isArray) return readPixels(value, context, place, channels);
   return withContent(value, context, (content) => {
     const image = decodeImage(bytesIn(content), context.settings, content.name, channels);
     return channels ? withChannels(image, channels) : image;
@@ -35,12 +36,13 @@ export function convertImage(wire: EncodedContent, mediaType: string): EncodedCo
   return writeImage(decodeImage(Uint8Array.fromBase64(wire.base64), DEFAULT_LIMITS), mediaType);
 }
 
-function readPixels(value: unknown, context: ParseContext, wanted?: number): Pixels {
-  const { shape, data } = decodeIn(context, value, { shape: null, dtype: "uint8" }) as Pixels;
+function readPixels(value: unknown, context: ParseContext, place: Place, wanted?: number): Pixels {
+  const array = readArray(value, { shape: null, dtype: "uint8" }, context, place) as Pixels;
+  const { shape } = array;
   const [height, width, channels = 1] = shape;
   const fits = wanted ? channels === wanted : channels >= 1 && channels <= 4;
   if (shape.length <= 3 && height && width && fits) {
-    return { shape: [height, width, channels], dtype: "uint8", data };
+    return { ...array, shape: [height, width, channels] };
   }
   throw new FieldError(
     `Expected pixels of shape [height, width, ${wanted ?? "1 to 4 channels"}], ` +

@@ -4,6 +4,7 @@
  */
 import { EncodingError } from "../../encodings/errors.ts";
 import { readPayload } from "../../encodings/payload_reader.ts";
+import { decodeText } from "../../encodings/text.ts";
 import type { Api } from "../project/load_api.ts";
 import { childrenOf, type Field } from "../schemas/field.ts";
 import { isRecord } from "../schemas/parse_containers.ts";
@@ -73,7 +74,7 @@ async function valueOf(
   settings: Settings,
 ): Promise<unknown> {
   if (part instanceof File) {
-    if (fields.some(isText)) return await part.text();
+    if (fields.some(isText)) return await decodePart(part, loc, decodeText);
     // An unknown field is reported by its name, whatever it holds.
     const isJson = essenceOf(part.type) === "application/json";
     const keepsFile = fields.every((field) => asContentField(field)) ||
@@ -88,13 +89,22 @@ async function valueOf(
   return isPath ? part : await readJson(part, loc, settings).catch(() => part);
 }
 
-async function readJson(part: File | string, loc: Key[], settings: Settings): Promise<unknown> {
+function readJson(part: File | string, loc: Key[], settings: Settings): Promise<unknown> {
+  return decodePart(part, loc, (bytes) => readPayload(bytes, settings));
+}
+
+async function decodePart<T>(
+  part: File | string,
+  loc: Key[],
+  decode: (bytes: Uint8Array) => T,
+): Promise<T> {
   const bytes = part instanceof File ? await part.bytes() : new TextEncoder().encode(part);
   try {
-    return readPayload(bytes, settings);
+    return decode(bytes);
   } catch (error) {
     if (!(error instanceof EncodingError)) throw error;
-    throw refusal(loc, `This part should hold JSON. ${error.message}`, error.type);
+    const expected = error.type === "json_invalid" ? "This part should hold JSON. " : "";
+    throw refusal(loc, expected + error.message, error.type);
   }
 }
 

@@ -14,6 +14,7 @@ interface Chunk {
 
 const SIGNATURE = Buffer.from("\x89PNG\r\n\x1a\n", "latin1");
 const PALETTE = 3;
+const MOST_CHUNKS = 1e6;
 /** Samples a pixel, by colour type. */
 const SAMPLES = new Map([[0, 1], [2, 3], [PALETTE, 1], [4, 2], [6, 4]]);
 /** The first column and row of each interlacing pass, and its steps. */
@@ -86,6 +87,7 @@ function chunksOf(bytes: Buffer): Chunk[] {
   for (let start = SIGNATURE.length; chunks.at(-1)?.type !== "IEND";) {
     const end = start + 12 + (start + 12 <= bytes.length ? bytes.readUInt32BE(start) : 0);
     if (end > bytes.length) throw new Error("it is cut short");
+    if (chunks.length === MOST_CHUNKS) throw new Error(`it has over ${MOST_CHUNKS} chunks`);
     const whole = bytes.subarray(start, start = end);
     chunks.push({ type: whole.toString("latin1", 4, 8), data: whole.subarray(8, -4), whole });
   }
@@ -93,15 +95,9 @@ function chunksOf(bytes: Buffer): Chunk[] {
 }
 
 function checkInflatedSize(parts: Buffer[], expected: number): void {
-  const compressed = Buffer.concat(parts);
   let size = Infinity;
   try {
-    const options = { maxOutputLength: expected, info: true };
-    const { buffer, engine } = inflateSync(compressed, options) as unknown as {
-      buffer: Buffer;
-      engine: { bytesWritten: number };
-    };
-    if (engine.bytesWritten === compressed.length) size = buffer.length;
+    size = inflateSync(Buffer.concat(parts), { maxOutputLength: expected }).length;
   } catch (error) {
     if ((error as { code?: string }).code !== "ERR_BUFFER_TOO_LARGE") throw error;
   }

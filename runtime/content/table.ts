@@ -1,10 +1,9 @@
 import { EncodingError } from "../../encodings/errors.ts";
 import type { NDArray } from "../../encodings/ndarray.ts";
 import { parseNonFinite } from "../../encodings/spelling.ts";
-import type { ParseContext } from "../schemas/field.ts";
+import type { ParseContext, Place } from "../schemas/field.ts";
 import { describeValue, FieldError } from "../schemas/issues.ts";
 import { isRecord } from "../schemas/parse_containers.ts";
-import { decodeIn } from "../schemas/parse_leaves.ts";
 import { ownValue } from "../schemas/paths.ts";
 import { didYouMean } from "../suggest.ts";
 import { type Columns, type ColumnType, isFloat, type Table } from "./columns.ts";
@@ -12,9 +11,11 @@ import { bytesIn, isContent, withContent } from "./content.ts";
 import { readSheet } from "./csv.ts";
 import { cellValues } from "./csv_cells.ts";
 import type { TableOptions } from "./fields.ts";
+import { readArray } from "./read_array.ts";
 
 interface Reading extends TableOptions {
   readonly context: ParseContext;
+  readonly place: Place;
   /** What messages call the row at an index. */
   readonly rowName: (index: number) => string;
 }
@@ -23,19 +24,20 @@ interface Reading extends TableOptions {
 export function readTable(
   value: unknown,
   context: ParseContext,
+  place: Place,
   columns: Columns,
   options: TableOptions,
 ): Table | Promise<Table> {
   const names = Object.keys(columns);
   if (!isContent(value)) {
     const rowName = (index: number) => `Index ${index}`;
-    return toTable(columnsIn(value, names), columns, { ...options, context, rowName });
+    return toTable(columnsIn(value, names), columns, { ...options, context, place, rowName });
   }
   return withContent(value, context, (content) => {
     const sheet = readSheet(bytesIn(content), content.contentType ?? "", names);
     const rowName = (index: number) => `Row ${sheet.rowNumbers[index]}`;
     const values = cellValues(sheet, columns, options.decimal);
-    return toTable(values, columns, { ...options, context, rowName });
+    return toTable(values, columns, { ...options, context, place, rowName });
   });
 }
 
@@ -86,7 +88,7 @@ function toColumn(
   sent: unknown,
   name: string,
   type: ColumnType,
-  { context, missing, rowName }: Reading,
+  { context, place, missing, rowName }: Reading,
 ): NDArray | string[] {
   if (sent === undefined) throw new FieldError(`The column "${name}" is missing`);
   const refuse = (index: number, problem: string, errorType?: string) =>
@@ -107,7 +109,7 @@ function toColumn(
   });
   const decode = (value: unknown, shape: null[]) => {
     try {
-      return decodeIn(context, value, { shape, dtype: type });
+      return readArray(value, { shape, dtype: type }, context, place);
     } catch (error) {
       if (error instanceof EncodingError) return error;
       throw error;

@@ -3,6 +3,8 @@ import { messageOf, UserError } from "../errors.ts";
 export type Environment = (name: string) => string | undefined;
 
 const TIMEOUT_MILLISECONDS = 30_000;
+/** The slowest upload that is waited for. */
+const BYTES_A_MILLISECOND = 100;
 const PROBE_MILLISECONDS = 5_000;
 
 /** MLflow's refusal of a request. */
@@ -71,7 +73,10 @@ export class MlflowClient {
     }
     const { openAsBlob } = await import("node:fs");
     const body = await openAsBlob(path);
-    await this.#send(`${folder}/${encodeURIComponent(name)}`, { method: "PUT", body });
+    const signal = AbortSignal.timeout(
+      TIMEOUT_MILLISECONDS + Math.ceil(body.size / BYTES_A_MILLISECOND),
+    );
+    await this.#send(`${folder}/${encodeURIComponent(name)}`, { method: "PUT", body, signal });
   }
 
   async #call<T>(route: string, init: RequestInit): Promise<T> {

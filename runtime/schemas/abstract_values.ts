@@ -1,5 +1,6 @@
-import { DTYPE_NAMES, isDType } from "../../encodings/dtypes.ts";
-import { formatShape } from "../../encodings/ndarray.ts";
+import { checkCast } from "../../encodings/cast.ts";
+import { checkRank, type Limits } from "../../encodings/limits.ts";
+import { checkDType, checkShape, formatShape } from "../../encodings/ndarray.ts";
 import type { ShapeDType } from "./arrays.ts";
 import type { ArraySpec } from "./field.ts";
 import { describeValue, FieldError } from "./issues.ts";
@@ -15,8 +16,8 @@ export function abstractOf({ shape, dtype }: ShapeDType, spec: ArraySpec): Shape
   return value;
 }
 
-/** Reads `{ shape, dtype }`. Rank and fixed sizes must match; any known dtype passes. */
-export function readAbstract(value: unknown, spec: ArraySpec, maxRank: number): ShapeDType {
+/** Reads `{ shape, dtype }`. Rank and fixed sizes must match; the dtype must be one that casts. */
+export function readAbstract(value: unknown, spec: ArraySpec, limits: Limits): ShapeDType {
   const { shape, dtype } = Object(value) as Partial<ShapeDType>;
   if (shape === undefined || dtype === undefined) {
     throw new FieldError(
@@ -26,31 +27,23 @@ export function readAbstract(value: unknown, spec: ArraySpec, maxRank: number): 
       "model_attributes_type",
     );
   }
-  const isSize = (size: number) => Number.isSafeInteger(size) && size >= 0;
-  if (!Array.isArray(shape) || shape.length > maxRank || !shape.every(isSize)) {
-    throw new FieldError(
-      `Expected a shape of up to ${maxRank} whole sizes from 0, got ${describeValue(shape)}`,
-    );
-  }
-  if (!isDType(dtype)) {
-    throw new FieldError(
-      `Expected one of the dtypes ${DTYPE_NAMES.join(", ")}, got ${describeValue(dtype)}`,
-      "array_invalid_dtype",
-    );
-  }
-  const declared = spec.shape;
-  if (declared) {
-    const rankDiffers = declared.length !== shape.length;
-    if (rankDiffers || declared.some((size, i) => typeof size === "number" && size !== shape[i])) {
-      throw new FieldError(
-        `Expected shape [${declared.map((size) => size ?? "any").join(", ")}], got ${
-          formatShape(shape)
-        }`,
-        rankDiffers ? "array_dimensionality_mismatch" : "array_shape_mismatch",
-      );
-    }
-  }
+  checkShape(shape);
+  checkRank(shape.length, limits);
+  checkDType(dtype);
+  if (spec.dtype) checkCast(dtype, spec.dtype);
+  fitExactly(shape, spec.shape);
   return abstractOf({ shape, dtype }, spec);
+}
+
+function fitExactly(shape: number[], declared: ArraySpec["shape"]): void {
+  if (declared === null) return;
+  const rankDiffers = declared.length !== shape.length;
+  if (rankDiffers || declared.some((size, i) => typeof size === "number" && size !== shape[i])) {
+    throw new FieldError(
+      `Expected shape ${formatShape(declared)}, got ${formatShape(shape)}`,
+      rankDiffers ? "array_dimensionality_mismatch" : "array_shape_mismatch",
+    );
+  }
 }
 
 /** A view of abstract values that throws where a scalar, or an array's `data`, is read. */

@@ -34,7 +34,7 @@ export function parseArray(field: FieldOf<"array">, sent: unknown, walk: Walk): 
   try {
     if (walk.mode !== "abstract") value = handlerValue(decode(), spec);
     else if (walk.insideDefault) value = abstractOf(decode(), spec);
-    else value = readAbstract(sent, spec, walk.context.settings.maxRank);
+    else value = readAbstract(sent, spec, walk.context.settings);
   } catch (error) {
     return reportRefusal(error, sent, walk);
   }
@@ -59,7 +59,9 @@ export function* parseCustom(field: FieldOf<"custom">, sent: unknown, walk: Walk
 }
 
 export function parsePlain(schema: z.ZodType, sent: unknown, walk: Walk): Parsing {
-  return runZod(schema, coerce(schema, sent, walk.lax), walk);
+  const value = coerce(schema, sent, walk.lax);
+  // A message quotes a huge integer as it was sent, not as a number rounds it.
+  return runZod(schema, value, walk, typeof sent === "bigint" ? sent : value);
 }
 
 /** Runs the author's refinements of a field whose content is already parsed. */

@@ -82,7 +82,11 @@ Deno.test("abstract_eval is derived where the schemas settle every output", asyn
   });
   assert.equal((await refusal(abstract(shaped([5, 1]))))[0].type, "array_shape_mismatch");
   assert.equal((await refusal(abstract(shaped([5]))))[0].type, "array_dimensionality_mismatch");
-  assert.equal((await refusal(abstract(shaped([-1, 3]))))[0].type, "value_error");
+  assert.match((await refusal(abstract(shaped([-1, 3]))))[0].msg, /-1/);
+  assert.equal(
+    (await refusal(abstract(shaped([5, 3], "complex64"))))[0].type,
+    "array_dtype_mismatch",
+  );
   assert.equal((await refusal(abstract([[1, 2, 3]])))[0].type, "model_attributes_type");
 
   for (const y of [array([null], "float64"), array(["m"], "float64"), array([1], null), z.int()]) {

@@ -83,7 +83,7 @@ Deno.test("plain fields fail under Pydantic's names, with what was expected and 
     [z.number(), NaN, "finite_number", /finite number, got NaN/],
     [z.int(), 1.5, "int_from_float", /whole number, got 1.5/],
     [z.int(), "x", "int_parsing", /whole number/],
-    [z.int(), 2n ** 53n + 1n, "less_than_equal", /at most 9007199254740991/],
+    [z.int(), 2n ** 53n + 1n, "less_than_equal", /at most 9007199254740991, got 9007199254740993/],
     [z.int().min(0), -1, "greater_than_equal", /at least 0, got -1/],
     [z.number().positive(), 0, "greater_than", /more than 0, got 0/],
     [z.string(), 1, "string_type", /text, got 1/],

@@ -7,6 +7,8 @@ import { PROFILE, type RunFolder } from "./run_folder.ts";
 /** Milliseconds spent in a function itself, and with all that it calls. */
 interface Timing {
   readonly name: string;
+  /** Deno's own code, such as the event loop that stands above every call. */
+  readonly builtIn: boolean;
   self: number;
   total: number;
 }
@@ -39,7 +41,7 @@ function summarize(profile: Profiler.Profile): string {
   const milliseconds = (time: number) => time.toFixed(1).padStart(10);
   const table = (column: "self" | "total") => [
     "   self ms  total ms  function",
-    ...timings.filter((timing) => timing[column] > 0)
+    ...timings.filter((timing) => timing[column] > 0 && (column === "self" || !timing.builtIn))
       .sort((a, b) => b[column] - a[column])
       .slice(0, ROWS)
       .map(({ name, self, total }) => `${milliseconds(self)}${milliseconds(total)}  ${name}`),
@@ -66,7 +68,10 @@ function timeFunctions({ nodes, samples = [], timeDeltas = [] }: Profiler.Profil
     // The lines are those of the code without its types, so they only tell functions apart.
     const key = `${functionName} ${url}:${lineNumber}:${columnNumber}`;
     const name = (functionName || "(anonymous)") + (url && ` (${basename(url)})`);
-    timingOf.set(id, timings.getOrInsert(key, { name, self: 0, total: 0 }));
+    timingOf.set(
+      id,
+      timings.getOrInsert(key, { name, builtIn: /^(ext:|node:|$)/.test(url), self: 0, total: 0 }),
+    );
     for (const child of children) parentOf.set(child, id);
   }
   const timeAt = new Map<number, number>();

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { text } from "node:stream/consumers";
-import { UsageError, UserError } from "../../runtime/errors.ts";
+import { messageOf, UsageError, UserError } from "../../runtime/errors.ts";
 import { type Engine, EngineError } from "../engine/engine.ts";
 import { demultiplex, type OutputChunk } from "../engine/streams.ts";
 import type { ContainerInfo } from "../engine/types.ts";
@@ -49,32 +49,29 @@ export class Container {
       return new Container(engine, Id, letGo);
     } catch (error) {
       await letGo();
-      throw error;
+      throw withAdvice(error);
     }
   }
 
   async start(): Promise<void> {
-    try {
-      await this.engine.call("POST", `/containers/${this.id}/start`);
-    } catch (cause) {
-      const { message } = cause as Error;
-      if (!/could not select device driver|nvidia\.com\/gpu|GPU vendor/.test(message)) throw cause;
-      throw new UserError(
-        `The engine has no GPU to give: ${message}\n` +
-          "Install the NVIDIA Container Toolkit, or run without a GPU: --gpus none",
-        { cause },
-      );
-    }
+    await this.engine.call("POST", `/containers/${this.id}/start`).catch((error) => {
+      throw withAdvice(error);
+    });
   }
 
   /** Call before `start`, so that no exit is missed. `exit` then resolves with the exit code. */
-  async watch(
-    condition: "next-exit" | "removed",
-    signal?: AbortSignal,
-  ): Promise<{ exit: Promise<number> }> {
-    const path = `/containers/${this.id}/wait`;
-    const response = await this.engine.stream("POST", path, { query: { condition }, signal });
-    const exit = text(response).then((body) => JSON.parse(body).StatusCode);
+  async watch(signal: AbortSignal): Promise<{ exit: Promise<number> }> {
+    // Not "removed", to which Podman answers 0 whatever happened.
+    const query = { condition: "next-exit" };
+    const response = await this.engine.stream("POST", `/containers/${this.id}/wait`, {
+      query,
+      signal,
+    });
+    const exit = text(response).then((body) => {
+      const { StatusCode, Error: failure } = JSON.parse(body);
+      if (failure?.Message) throw new UserError(`Lost track of the container: ${failure.Message}`);
+      return StatusCode;
+    });
     // If starting fails, nobody awaits the exit.
     exit.catch(() => {});
     return { exit };
@@ -99,6 +96,16 @@ export class Container {
       await this.letGo();
     }
   }
+}
+
+function withAdvice(cause: unknown): unknown {
+  const message = messageOf(cause);
+  if (!/could not select device driver|nvidia\.com\/gpu|GPU vendor/.test(message)) return cause;
+  return new UserError(
+    `The engine has no GPU to give: ${message}\n` +
+      "Install the NVIDIA Container Toolkit, or run without a GPU: --gpus none",
+    { cause },
+  );
 }
 
 async function joinNetwork(engine: Engine, { body, aliases }: ContainerPlan, log: Log) {

@@ -67,7 +67,9 @@ async function suggest(engine: Engine, name: string): Promise<string> {
   if (await Deno.stat(name).then(({ isDirectory }) => isDirectory, () => false)) {
     return `To use the folder of that name, write ./${name}`;
   }
-  const tags = (await listImages(engine)).flatMap((image) => image.RepoTags!);
+  const tags = (await listImages(engine)).flatMap((image) => image.RepoTags!)
+    // Podman spells out where a local build belongs.
+    .map((tag) => tag.replace(/^(localhost|docker\.io\/library)\//, ""));
   const repository = (tag: string) => tag.toLowerCase().replace(/:[^/]*$/, "");
   const near = tags.filter((tag) => distance(repository(tag), repository(name)) <= 2);
   return near.length > 0

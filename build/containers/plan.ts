@@ -82,6 +82,8 @@ export function planContainer(
       Memory: memory && parseSize(memory, "--memory"),
       // The engine refuses a limit above the cores that it has.
       NanoCpus: resources.cpu && Math.round(Math.min(resources.cpu, host.info.NCPU) * 1e9),
+      // An init process reaps what a stopped handler leaves behind. Podman often comes without one.
+      Init: !host.isPodman && host.info.InitCommit?.ID !== "N/A",
       UsernsMode: isRootless && host.isPodman ? "keep-id" : undefined,
     },
   };

@@ -44,7 +44,7 @@ export async function runImage(
       query: { stream: true, stdout: true, stderr: true },
       signal: until,
     });
-    const { exit } = await container.watch("removed", until);
+    const { exit } = await container.watch(until);
     await container.start();
     if (options.debug) await container.announceDebugger(log);
     for await (const chunk of demultiplex(output)) await options.onOutput(chunk);

@@ -124,7 +124,7 @@ async function startService(
   const settled = new AbortController();
   try {
     // Polling the state would miss an exit, since the restart policy hides it.
-    const { exit } = await container.watch("next-exit", settled.signal);
+    const { exit } = await container.watch(settled.signal);
     let exitCode: number | undefined;
     exit.then((code) => exitCode = code, () => {});
     await container.start();

@@ -41,6 +41,8 @@ export interface SystemInfo {
   OSType: string;
   Architecture: string;
   NCPU: number;
+  /** "N/A" if the engine lacks its init program. */
+  InitCommit?: { ID: string };
   SecurityOptions?: string[] | null;
 }
 

@@ -19,7 +19,7 @@ export interface Layout {
   programImage?: string;
   /** Where the Tesseract's folder is, if not /tesseract itself, which then links to it. */
   nested?: { root: string; folder: string };
-  /** Pairs of a pattern in the context and a path in the image. */
+  /** Pairs of a path in the context and a path in the image. */
   data: [string, string][];
   hasPackages: boolean;
   /** Variables that installing the packages reads, and that stay out of the image. */

@@ -130,8 +130,10 @@ function addPackageData(
       const path = posix.resolve("/tesseract", target, isFolder ? basename(source) : "");
       if (targets.has(path)) throw new UserError(`package_data copies two files to ${path}`);
       targets.add(path);
-      context.set(`${place}/${basename(source)}`, fileEntry(source));
-      copies.push([`${place}/*`, path]);
+      // COPY reads its source as a pattern, so only a plain name can be kept.
+      const staged = `${place}/${basename(source).replace(/[^\w.+-]/g, "_")}`;
+      context.set(staged, fileEntry(source));
+      copies.push([staged, path]);
     }
   }
   return copies;

@@ -5,12 +5,15 @@ import type { Command } from "commander";
 import { parseVolume } from "../../build/containers/mounts.ts";
 import type { ContainerOptions } from "../../build/containers/plan.ts";
 import { type Argument, runImage } from "../../build/containers/run.ts";
+import { splitPair } from "../../build/flags.ts";
 import { decodeText } from "../../encodings/text.ts";
 import { UsageError } from "../../runtime/errors.ts";
 import type { Settings } from "../../runtime/settings/settings.ts";
 import { readPayloadArgument } from "../payload.ts";
 import { containerOptions } from "./options.ts";
 import { printChunk } from "./output.ts";
+
+const PAYLOAD = /^\s*[@{]/;
 
 /** `words` are the runtime's command and its arguments. As in tesseract-core, any failure is 1. */
 export async function runInContainer(
@@ -23,9 +26,7 @@ export async function runInContainer(
     throw new UsageError(`Name a command, as in "tesseract run ${image} apply @inputs.json"`);
   }
   if (words[0] === "serve") throw new UsageError(`To serve it, run "tesseract serve ${image}"`);
-  const args = await Promise.all(
-    words.map((word) => word === "-" ? readPayloadArgument(word) : word),
-  );
+  const args = await readLocalArguments(words);
   const options = containerOptions(command, given);
   if (words[0] === "test") applyTestConfig(options, args.slice(1));
 
@@ -44,6 +45,21 @@ export async function runInContainer(
   if (exitCode !== 0) Deno.exitCode = 1;
 }
 
+/** Reads stdin and `--upload` files here, since the container can see neither. */
+async function readLocalArguments(words: string[]): Promise<Argument[]> {
+  const uploads: string[] = [];
+  const others: string[] = [];
+  for (let at = 0; at < words.length; at++) {
+    const [flag, value] = splitPair(words[at]);
+    if (flag === "--upload") uploads.push(value ?? words[++at] ?? "");
+    else others.push(words[at]);
+  }
+  const at = others.findIndex((word) => word === "-" || uploads.length > 0 && PAYLOAD.test(word));
+  if (at < 0 && uploads.length === 0) return others;
+  const payload = await readPayloadArgument(others[at], uploads);
+  return [...others.filter((_, index) => index !== at), payload];
+}
+
 interface TestConfig {
   input_path?: string | null;
   volume_mounts?: string[] | null;
@@ -52,7 +68,7 @@ interface TestConfig {
 
 /** A test's `cli_config` fills in for flags that were not given. Its paths start at its file. */
 function applyTestConfig(options: ContainerOptions, args: Argument[]): void {
-  const payload = args.find((word) => typeof word !== "string" || /^\s*[@{]/.test(word));
+  const payload = args.find((word) => typeof word !== "string" || PAYLOAD.test(word));
   const file = typeof payload === "string" && payload.startsWith("@")
     ? payload.slice(1)
     : undefined;

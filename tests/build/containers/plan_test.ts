@@ -83,14 +83,14 @@ Deno.test("volumes are read-only unless asked, and paths must exist", () => {
 Deno.test("docker flags become the API's fields", () => {
   using folder = folderWith({ env: "\ufeff# comment\r\nA=1\r\n\r\nFROM_CALLER\r\n" });
   const body = withArgs(
-    `--shm-size 1g -eA=0 --env-file '${folder.path}/env' --read-only --init=false -p 80 -p 81:82 ` +
+    `--shm-size 1g -eA=0 --env-file '${folder.path}/env' --read-only --privileged=false -p 80 -p 81:82 ` +
       "-p 127.0.0.1::83/udp -p [::1]:84:85 --ulimit nofile=1:2 --device /dev/dri --gpus '\"device=0,1\"'",
     { env: { FROM_CALLER: "x", TESSERACT_DOCKER_RUN_ARGS: "--shm-size=1m --cap-add IPC_LOCK" } },
   );
   const { HostConfig } = body;
   assert.deepEqual(body.Env.slice(0, 2), ["A=1", "FROM_CALLER=x"]);
   assert.deepEqual(
-    [HostConfig.ShmSize, HostConfig.CapAdd, HostConfig.ReadonlyRootfs, HostConfig.Init],
+    [HostConfig.ShmSize, HostConfig.CapAdd, HostConfig.ReadonlyRootfs, HostConfig.Privileged],
     [2 ** 30, ["IPC_LOCK"], true, undefined],
   );
   assert.deepEqual(HostConfig.PortBindings, {

@@ -154,7 +154,7 @@ testWithEngine("a failing step shows its own output, with either builder", async
     ];
     using model = project({ name: "failing", build_config: { custom_build_steps } });
     await assert.rejects(buildImage(model.path, { engine }), ({ message }) => {
-      assert.match(message, /^The build failed at .*echo cause.*\n {2}cause2\n.*code: 7$/);
+      assert.match(message, /^The build failed at .*echo cause.*\n {2}cause2\n.* 7$/);
       return true;
     });
   }

@@ -82,7 +82,9 @@ export async function waitForLine(stream, pattern) {
 /** The names of all containers of an image, stopped ones too. */
 export async function containersOf(engine, image) {
   const all = await engine.call("GET", "/containers/json", { query: { all: true } });
-  return all.filter(({ Image }) => Image === image).map(({ Names }) => Names[0].slice(1));
+  return all.filter(({ Image }) => Image.split("/").at(-1) === image).map(({ Names }) =>
+    Names[0].slice(1)
+  );
 }
 
 /** Runs a shell script in an image, as the image's own user unless told, and returns its stdout. */

@@ -17,6 +17,10 @@ export interface Estimate {
   readonly order: number;
   /** How many of the two outermost nodes moved the output. */
   readonly moved: number;
+  /** How far they moved it at most. */
+  readonly rise: number;
+  /** Given if each side is straight by itself. The slope is then their mean. */
+  readonly kink?: { readonly slope: number; readonly residual: number };
 }
 
 /**
@@ -59,14 +63,14 @@ export function fit({ step, side, nodes, ys }: Stencil, y: Float64Array) {
       size = Math.max(size, Math.abs(ys[k][i]));
     }
     slope += chords[0];
-    let residual = Math.max(Math.abs(before), Math.abs(after));
+    const residual = Math.max(Math.abs(before), Math.abs(after));
     const bend = spread * Math.abs(chords[0] - chords[1]);
-    if (side === 0) {
-      // On a kink both sides are straight, and the slope is their mean, as in a central difference.
-      const asKink = Math.abs(chords[0] - chords[2]) + Math.abs(chords[1] - chords[3]);
-      if (asKink < 1e-3 * bend) [slope, residual] = [(chords[2] + chords[3]) / 2, 2 * asKink];
-    }
+    const crooked = Math.abs(chords[0] - chords[2]) + Math.abs(chords[1] - chords[3]);
+    const kink = side === 0 && crooked < 0.05 * bend
+      ? { slope: (chords[2] + chords[3]) / 2, residual: 2 * crooked }
+      : undefined;
     const moved = +(chords[0] !== 0) + +(chords[1] !== 0);
-    return { step, slope, residual, gain, size, bend, order: count - 2, moved };
+    const rise = step * Math.max(Math.abs(chords[0]), Math.abs(chords[1]));
+    return { step, slope, residual, gain, size, bend, order: count - 2, moved, rise, kink };
   };
 }

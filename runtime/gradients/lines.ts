@@ -3,6 +3,7 @@ import { signBits } from "../../gpu/signs.ts";
 import type { Point } from "./evaluator.ts";
 import { elementName, leafAt, partOf, type Plan } from "./plan.ts";
 import { ARITHMETIC, coarser, type Precision, precisionOf } from "./precision.ts";
+import { FEW_ENTRIES } from "./steps.ts";
 
 /** The lengths that a search for a better step steers by. */
 export interface Lengths {
@@ -37,9 +38,11 @@ export interface Line {
   splitAtBounds(): Line[] | undefined;
   /** The same, for one whose inputs differ so much in size that no step suits them all. */
   splitBySize(): Line[] | undefined;
+  /** The same, for one with so few inputs that they can go their own ways. */
+  splitIfShort(): Line[] | undefined;
 }
 
-const SHORTEST_IN_ROUNDOFFS = 32;
+const SHORTEST_IN_ROUNDOFFS = 8;
 
 export function lineOf(plan: Plan, direction: number): Line {
   const { directions, steps } = plan;
@@ -147,6 +150,7 @@ class Axis implements Line {
 
   splitAtBounds(): undefined {}
   splitBySize(): undefined {}
+  splitIfShort(): undefined {}
 }
 
 /** Moves many elements at once. */
@@ -236,10 +240,10 @@ class Diagonal implements Line {
 
   splitAtBounds(): Line[] | undefined {
     const [weights, inward] = [this.#weights, inwardSigns(this.#plan)];
-    let seen = 0;
+
     return this.#split((j) => weights[j] * inward[j] > 0) ??
       this.#split((j) => weights[j] > 0) ??
-      this.#split(() => 2 * seen++ < this.#count);
+      this.#halves();
   }
 
   splitBySize(): Line[] | undefined {
@@ -248,6 +252,15 @@ class Diagonal implements Line {
     const border = Math.sqrt(scale) * Math.sqrt(toZero);
     const { x } = this.#plan;
     return this.#split((j) => x[j] !== 0 && Math.abs(x[j] / this.#weights[j]) < border);
+  }
+
+  splitIfShort(): Line[] | undefined {
+    return this.#count <= FEW_ENTRIES ? this.#halves() : undefined;
+  }
+
+  #halves(): Line[] | undefined {
+    let seen = 0;
+    return this.#split(() => 2 * seen++ < this.#count);
   }
 
   #split(isFirst: (element: number) => boolean): Line[] | undefined {

@@ -5,7 +5,8 @@ import { elementName } from "./plan.ts";
 import { ARITHMETIC } from "./precision.ts";
 import type { Standard } from "./standard.ts";
 import type { Sampler, Stencil } from "./stencil.ts";
-import { diverges, judge, type Terrain, type Verdict } from "./verdict.ts";
+import type { Terrain } from "./rating.ts";
+import { diverges, judge, type Verdict } from "./verdict.ts";
 import { WIDEST_TREAD } from "./zeros.ts";
 
 /** A derivative that no step could settle. */
@@ -17,10 +18,16 @@ export interface Doubt {
   readonly fatal?: boolean;
 }
 
-const MOST_STEPS = 14;
+const MOST_STEPS = 20;
 
 /** An estimated relative error that is worth a warning, where the tolerance is smaller. */
 const DOUBTFUL = 1e-3;
+
+export interface Found {
+  readonly doubt?: Doubt;
+  /** Whether an output missed its tolerance at a step so short that the inputs' rounding counts. */
+  readonly cramped?: boolean;
+}
 
 /** Writes the slopes of the `open` outputs. `coarse` is a step that is known to move them. */
 export function* search(
@@ -29,7 +36,7 @@ export function* search(
   open: readonly number[],
   slopes: Float64Array,
   coarse: number,
-): Probing<Doubt | undefined> {
+): Probing<Found> {
   const { plan, line } = sampler;
   const { lengths } = line;
   const share = ARITHMETIC[line.precision].central;
@@ -57,9 +64,9 @@ export function* search(
     if (ledger.longestStep > 0) step = ledger.nextStep();
     else step = step > lengths.shortest ? Math.max(step / 100, lengths.shortest) : undefined;
   }
-  if (ledger.longestStep > 0) return ledger.worstDoubt();
+  if (ledger.longestStep > 0) return { doubt: ledger.worstDoubt(), cramped: ledger.isCramped() };
   const message = `Cannot take a step to either side of ${line.name}: ${sampler.obstacle}`;
-  return { message, error: Infinity, fatal: true };
+  return { doubt: { message, error: Infinity, fatal: true } };
 }
 
 /** The stencils so far, and the verdict on each output that is not settled yet. */
@@ -123,7 +130,7 @@ class Ledger {
   }
 
   wantsMoreNodes(step: number): boolean {
-    return this.#verdicts.some(({ refine }) => refine === step);
+    return this.#verdicts.some((verdict) => verdict.refine && verdict.step === step);
   }
 
   /** The wish of the output with the largest error, of those that have one. */
@@ -134,6 +141,12 @@ class Ledger {
       if (next !== undefined && weighted > largest) [step, largest] = [next, weighted];
     });
     return step;
+  }
+
+  isCramped(): boolean {
+    return this.#verdicts.some(({ step }, k) =>
+      step * this.#tolerance(this.standard.leafOf(this.#open[k])) < this.terrain.shortest
+    );
   }
 
   worstDoubt(): Doubt | undefined {

@@ -46,9 +46,11 @@ export function* slopeAlong(
     if (open.length === 0) return undefined;
   } else open = [...slopes.keys()].filter((i) => standard.weight(i) > 0);
 
-  const doubt = yield* search(sampler, standard, open, slopes, coarse);
-  const bySize = doubt && line.splitBySize();
-  if (bySize) return yield* sumOfSlopes(plan, bySize, slopes);
+  const { doubt, cramped } = yield* search(sampler, standard, open, slopes, coarse);
+  const lost = doubt !== undefined && doubt.error > 0.1;
+  const smaller = (doubt || cramped ? line.splitBySize() : undefined) ??
+    (lost || cramped ? line.splitIfShort() : undefined);
+  if (smaller) return yield* sumOfSlopes(plan, smaller, slopes);
   if (doubt?.fatal) throw new UserError(doubt.message);
   return doubt;
 }
@@ -139,7 +141,7 @@ function screen(
       if (roughness && roughness[i] > noise) noise = roughness[i];
       const error = weight * gain * (noise || tiniest * +(bends[i] >= 0));
       if (bends[i] < 0) {
-        if (!independent && !(error < tolerance * zeroFloor)) silent.push(i);
+        if (!independent && (blind || !(error < tolerance * zeroFloor))) silent.push(i);
         continue;
       }
       const own = weight * Math.abs(slopes[i]);

@@ -7,7 +7,9 @@ const LONGEST_STEP = 0.08;
 
 /** Bands that a tangent of many entries is cut into. The last takes whatever remains. */
 const MOST_BANDS = 4;
-const FEW_ENTRIES = 16;
+
+/** A direction of so few entries may take evaluations for each of them, if it needs to. */
+export const FEW_ENTRIES = 16;
 
 /** A given step is multiplied by a tangent as it stands, unless that is this far from unit size. */
 const PLAIN_TANGENT = 64;

@@ -43,13 +43,10 @@ export function* sortOutZeros(
   for (const i of silent) {
     const slope = Math.abs((far.ys[0][i] - y[i]) / far.step);
     if (slope === 0) continue;
-    if (slope * step <= 16 * rounding(i)) elements.push(i);
-    else {
-      // So steep a slope would have shown: a kink lies between, or the model rounds more coarsely.
-      kinked.push(i);
-      const singleTread = 32 * ARITHMETIC.float32.roundoff * Math.abs(y[i]) / slope;
-      coarse = Math.max(coarse, Math.min(singleTread, WIDEST_TREAD * lengths.unit));
-    }
+    // So steep a slope as would have shown means a kink between, or a model that rounds coarsely.
+    (slope * step <= 16 * rounding(i) ? elements : kinked).push(i);
+    const singleTread = 32 * ARITHMETIC.float32.roundoff * Math.abs(y[i]) / slope;
+    coarse = Math.max(coarse, Math.min(singleTread, WIDEST_TREAD * lengths.unit));
   }
 
   // Rounding makes stairs on both sides, while a kink leaves one side flat.

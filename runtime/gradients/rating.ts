@@ -1,0 +1,114 @@
+/**
+ * Puts an error on each of one output's estimates, in the light of the others.
+ *
+ * The output's own rounding is known. Noise from inside the model is not: it shows as a residual
+ * that shrinks when the step grows, or as stairs.
+ */
+import type { Estimate } from "./fit.ts";
+import type { Lengths } from "./lines.ts";
+import { ARITHMETIC } from "./precision.ts";
+
+export interface Terrain extends Lengths {
+  /** A step that is longer than the treads of any rounding. */
+  readonly coarse: number;
+  /** The shortest step for which no side had room. */
+  readonly blocked: number;
+  /** The first step as a share of the scale. */
+  readonly share: number;
+}
+
+export interface Rated extends Estimate {
+  readonly noise: number;
+  readonly error: number;
+  /** The error beside what the stencil has seen. Near 1, it has seen nothing but error. */
+  readonly blur: number;
+}
+
+/** A blur below which a stencil has found the output's local shape. */
+export const RESOLVED = 0.1;
+
+/** Residuals are samples, and may be this much smaller than the error by chance. */
+export const CHANCE = 30;
+
+/** Steps closer than this factor tell nothing new. */
+export const NEAR = 2.5;
+
+/** `estimates` are in the order of their steps, shortest first. */
+export function rate(
+  estimates: readonly Estimate[],
+  terrain: Terrain,
+  rounding: (size: number) => number,
+): Rated[] {
+  // An output that stays still says nothing, unless it stays so for longer than any tread.
+  const flat = estimates.some(({ step, moved }) => moved < 2 && NEAR * step >= terrain.coarse);
+  const withNoise = (hidden: number) =>
+    estimates.map((estimate, k): Rated => {
+      const { slope, residual, gain, size, bend, moved, kink } = estimate;
+      const noise = gain * Math.max(rounding(size), hidden);
+      if (kink) {
+        // From far enough, any kink seems to be at the base. Only the shortest step may say so.
+        const error = (k === 0 ? kink.residual : bend) + noise;
+        return { ...estimate, slope: kink.slope, noise, error, blur: 1 };
+      }
+      const error = moved || flat ? residual + noise : Infinity;
+      return { ...estimate, noise, error, blur: error / Math.max(Math.abs(slope), bend) };
+    });
+
+  const withoutTreads = (rated: Rated[]) =>
+    rated.map((short, k) =>
+      isTread(short, rated.slice(k + 1), terrain)
+        ? { ...short, moved: 0, error: Infinity, blur: Infinity }
+        : short
+    );
+  const rated = withoutTreads(withNoise(0));
+  const hidden = hiddenNoise(rated);
+  if (!hidden) return rated;
+  return withNoise(hidden).map((other, k) => rated[k].error === Infinity ? rated[k] : other);
+}
+
+export function agree(a: Rated, b: Rated): boolean {
+  return Math.abs(a.slope - b.slope) <= CHANCE * (a.error + b.error);
+}
+
+/** Whether a longer step is what this estimate needs. */
+export function isNoisy({ moved, residual, noise }: Rated): boolean {
+  return !moved || residual <= 3 * noise;
+}
+
+/** Whether the residual is too large for a smooth curve, and small enough for float32's rounding. */
+export function looksRounded(rated: Rated, { scale }: Terrain): boolean {
+  const { size, slope, residual, gain, bend, blur } = rated;
+  const single = ARITHMETIC.float32.roundoff * (size + scale * Math.abs(slope));
+  return blur < 3 * RESOLVED && residual > 0.03 * bend && residual / gain <= CHANCE * single;
+}
+
+/**
+ * A step within one tread of a rounded term sees the other terms alone, and cleanly. It is told
+ * from real detail by being straight, where a curve that fine would have to bend.
+ */
+function isTread(short: Rated, longer: readonly Rated[], terrain: Terrain): boolean {
+  if (!short.moved || longer.some(({ kink }) => kink)) return false;
+  return longer.some((long) => {
+    const gap = Math.abs(long.slope - short.slope);
+    if (!(gap > 2 * long.error) || !looksRounded(long, terrain)) return false;
+    const wavelength = Math.max(long.residual / long.gain / gap, short.step);
+    return short.bend + short.residual <= 3e-3 * gap * (short.step / wavelength) ** 2;
+  });
+}
+
+/** The size of the noise that shorter steps show and longer ones outgrow. */
+function hiddenNoise(rated: readonly Rated[]): number {
+  let [hidden, cleanest] = [0, Infinity];
+  for (const [k, short] of rated.entries()) {
+    const amplitude = short.residual / short.gain;
+    // Noise does not go away at shorter steps.
+    if (amplitude > 1e3 * cleanest) break;
+    if (short.blur < RESOLVED / 10) cleanest = Math.min(cleanest, short.error / short.gain);
+    const outdone = rated.slice(k + 1).some((long) =>
+      long.blur < Math.min(RESOLVED / 4, short.blur / 2) && long.error < short.error &&
+      agree(short, long)
+    );
+    if (outdone) hidden = Math.max(hidden, amplitude);
+  }
+  return hidden;
+}

@@ -15,5 +15,5 @@ export function readArray(
   if (mode !== "abstract" || !isRecord(value) || "data" in value) {
     return decodeIn(context, value, spec);
   }
-  return readAbstract(value, { ...spec, scalar: false }, context.settings.maxRank) as NDArray;
+  return readAbstract(value, { ...spec, scalar: false }, context.settings) as NDArray;
 }

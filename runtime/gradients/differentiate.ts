@@ -130,11 +130,6 @@ function drawSeed(): number {
 function warnOf(doubts: readonly Doubt[]): void {
   if (doubts.length === 0) return;
   const worst = doubts.reduce((a, b) => b.error > a.error ? b : a);
-  const others = doubts.length > 1
-    ? `, and ${doubts.length - 1} more directions are uncertain`
-    : "";
-  printInRun(
-    `Warning: ${worst.message}${others}. The model is noisy or not smooth there; ` +
-      "if you know a step that suits it, give eps\n",
-  );
+  const count = doubts.length > 1 ? ` (the worst of ${doubts.length} uncertain directions)` : "";
+  printInRun(`Warning${count}: ${worst.message}\n`);
 }

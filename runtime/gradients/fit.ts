@@ -1,9 +1,10 @@
 /** The slope at the base point from a stencil of four or six nodes, with what it may be off by. */
-import type { Stencil } from "./stencil.ts";
+import type { Side, Stencil } from "./stencil.ts";
 
 /** One output's slope from one stencil. Every error is in the slope's units. */
 export interface Estimate {
   readonly step: number;
+  readonly side: Side;
   readonly slope: number;
   /** How much the last two nodes changed it: truncation, and noise of any kind. */
   readonly residual: number;
@@ -19,6 +20,8 @@ export interface Estimate {
   readonly moved: number;
   /** How far they moved it at most. */
   readonly rise: number;
+  /** Whether one side stays still while the other goes on changing. */
+  readonly flatSide: boolean;
   /** Given if each side is straight by itself. The slope is then their mean. */
   readonly kink?: { readonly slope: number; readonly residual: number };
 }
@@ -71,6 +74,10 @@ export function fit({ step, side, nodes, ys }: Stencil, y: Float64Array) {
       : undefined;
     const moved = +(chords[0] !== 0) + +(chords[1] !== 0);
     const rise = step * Math.max(Math.abs(chords[0]), Math.abs(chords[1]));
-    return { step, slope, residual, gain, size, bend, order: count - 2, moved, rise, kink };
+    // Stairs that are wider than the step give the other side one new value at most.
+    const slopesAway = (k: number) => chords[k + 2] !== 0 && ys[k][i] !== ys[k + 2][i];
+    const flatSide = side === 0 && moved === 1 && slopesAway(chords[0] === 0 ? 1 : 0);
+    const order = count - 2;
+    return { step, side, slope, residual, gain, size, bend, order, moved, rise, kink, flatSide };
   };
 }

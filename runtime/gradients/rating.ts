@@ -40,18 +40,26 @@ export function rate(
   rounding: (size: number) => number,
 ): Rated[] {
   // An output that stays still says nothing, unless it stays so for longer than any tread.
-  const flat = estimates.some(({ step, moved }) => moved < 2 && NEAR * step >= terrain.coarse);
+  const flat = estimates.some(({ step, moved, flatSide }) =>
+    flatSide || (moved < 2 && NEAR * step >= terrain.coarse)
+  );
   const withNoise = (hidden: number) =>
     estimates.map((estimate, k): Rated => {
-      const { slope, residual, gain, size, bend, moved, kink } = estimate;
+      const { slope, residual, gain, size, bend, moved, kink, side, rise } = estimate;
       const noise = gain * Math.max(rounding(size), hidden);
       if (kink) {
         // From far enough, any kink seems to be at the base. Only the shortest step may say so.
         const error = (k === 0 ? kink.residual : bend) + noise;
         return { ...estimate, slope: kink.slope, noise, error, blur: 1 };
       }
-      const error = moved || flat ? residual + noise : Infinity;
-      return { ...estimate, noise, error, blur: error / Math.max(Math.abs(slope), bend) };
+      const seen = Math.max(Math.abs(slope), bend);
+      // Beside a singular point, the terms from one side fall too slowly for the last to sum them.
+      const slow = side !== 0 && residual > 3 * noise && residual > 1e-4 * seen;
+      const error = moved || flat ? (slow ? 10 : 1) * residual + noise : Infinity;
+      // What shorter steps found to waver by as much as this one rises, it has only stepped over.
+      const wavering = estimates.slice(0, k)
+        .reduce((most, short) => Math.max(most, short.residual / short.gain), 0);
+      return { ...estimate, noise, error, blur: Math.max(error / seen, wavering / rise || 0) };
     });
 
   const withoutTreads = (rated: Rated[]) =>

@@ -23,6 +23,9 @@ const MOST_STEPS = 20;
 /** An estimated relative error that is worth a warning, where the tolerance is smaller. */
 const DOUBTFUL = 1e-3;
 
+/** An estimated relative error that leaves no digit, nor even the sign. */
+const HOPELESS = 0.5;
+
 export interface Found {
   readonly doubt?: Doubt;
   /** Whether an output missed its tolerance at a step so short that the inputs' rounding counts. */
@@ -150,25 +153,36 @@ class Ledger {
   }
 
   worstDoubt(): Doubt | undefined {
-    const { plan: { outputs }, line } = this.standard;
-    const what = (i: number) => `The derivative of ${elementName(outputs, i)} along ${line.name}`;
     let worst: Doubt | undefined;
     for (const [k, i] of this.#open.entries()) {
-      const { slope, error: absolute } = this.#verdicts[k];
-      const estimates = this.#estimates(i);
-      if (estimates.every(({ moved }) => !moved)) continue;
-      const error = absolute / this.#sizeOf(i, slope);
-      if (error <= Math.max(DOUBTFUL, 5 * this.#tolerance(this.standard.leafOf(i)))) continue;
-      if (!Number.isFinite(slope) || diverges(estimates)) {
-        const message = `${what(i)} is not finite: the shorter the step, the larger the ` +
-          "difference quotient. Move the point, or give eps to get the quotient for that step";
-        return { message, error, fatal: true };
-      }
-      if (worst && worst.error >= error) continue;
-      const found = `${slope.toPrecision(3)} ± ${absolute.toPrecision(1)}`;
-      worst = { message: `${what(i)} is only known as ${found}`, error };
+      const doubt = this.#doubtOf(i, this.#verdicts[k]);
+      if (doubt?.fatal) return doubt;
+      if (doubt && !(worst && worst.error >= doubt.error)) worst = doubt;
     }
     return worst;
+  }
+
+  #doubtOf(element: number, verdict: Verdict): Doubt | undefined {
+    const { plan: { outputs }, line } = this.standard;
+    const { slope, bend, size } = verdict;
+    const estimates = this.#estimates(element);
+    if (estimates.every(({ moved }) => !moved)) return undefined;
+    const error = verdict.error / Math.max(this.#sizeOf(element, slope), bend);
+    const tolerance = this.#tolerance(this.standard.leafOf(element));
+    const what = `The derivative of ${elementName(outputs, element)} along ${line.name}`;
+    if (!Number.isFinite(slope) || diverges(estimates)) {
+      const message = `${what} is not finite: the shorter the step, the larger the difference ` +
+        "quotient. Move the point, or give eps to get the quotient for that step";
+      return { message, error: Infinity, fatal: true };
+    }
+    // What is known of a zero is only that the output stays within its noise over the input's range.
+    const unexplained = verdict.error * this.terrain.unit;
+    const isZero = Math.abs(slope) <= 2 * verdict.error && unexplained <= 1e-12 * Math.max(size, 1);
+    if (isZero || error <= Math.max(DOUBTFUL, 5 * tolerance)) return undefined;
+    const found = `${slope.toPrecision(3)} ± ${verdict.error.toPrecision(1)}`;
+    const message = `${what} is only known as ${found}: the model is noisy or not smooth there. ` +
+      "If you know a step that suits it, give eps";
+    return { message, error, fatal: error > HOPELESS && unexplained > Math.max(0.1 * size, 1e-5) };
   }
 
   #estimates(element: number): Estimate[] {

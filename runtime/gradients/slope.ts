@@ -42,6 +42,7 @@ export function* slopeAlong(
       const hidden = yield* sortOutZeros(standard, silent, first.step);
       if (hidden.elements.length) open = [...unsure, ...hidden.elements];
       coarse = hidden.coarse;
+      for (const i of silent) slopes[i] = 0;
     }
     if (open.length === 0) return undefined;
   } else open = [...slopes.keys()].filter((i) => standard.weight(i) > 0);
@@ -97,10 +98,10 @@ function difference(
   }
 }
 
-/** The outputs whose first difference cannot be kept: those that moved, and those that did not. */
+/** The outputs whose first difference cannot be kept: those that moved, and those that barely did. */
 function screen(
   standard: Standard,
-  { nodes: [a, b] }: Stencil,
+  { nodes: [a, b], ys }: Stencil,
   slopes: Float64Array,
   bends: Float64Array,
 ): { unsure: number[]; silent: number[] } {
@@ -147,7 +148,8 @@ function screen(
       const own = weight * Math.abs(slopes[i]);
       const size = own > floor ? own : floor;
       if (blind || !(error <= tolerance * size && weight * bends[i] <= mostBend * size)) {
-        unsure.push(i);
+        const flicker = standard.flicker(i);
+        (ys.every((moved) => Math.abs(moved[i] - y[i]) <= flicker) ? silent : unsure).push(i);
       }
     }
   }

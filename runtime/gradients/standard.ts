@@ -53,6 +53,15 @@ export class Standard {
     return leafAt(this.plan.outputs, element);
   }
 
+  /** The largest change of an output that may be rounding alone, as in a conserved sum. */
+  flicker(element: number): number {
+    const { y, survey } = this.plan;
+    const rounding = this.rounding(this.leafOf(element), Math.abs(y[element]));
+    // Greater roughness may be real detail.
+    const surveyed = Math.min(survey?.roughness?.[element] ?? 0, 16 * rounding);
+    return 3 * Math.max(2 * rounding, surveyed);
+  }
+
   /** How far rounding can move an output of this size. */
   rounding(leaf: number, size: number): number {
     const { roundoff, tiniest } = ARITHMETIC[this.plan.outputs[leaf].precision];

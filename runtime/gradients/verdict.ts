@@ -26,7 +26,7 @@ export interface Demand {
   rounding(size: number): number;
 }
 
-export interface Verdict extends Pick<Rated, "slope" | "error" | "step"> {
+export interface Verdict extends Pick<Rated, "slope" | "error" | "step" | "bend" | "size"> {
   readonly settled: boolean;
   /** A step that may do better. */
   readonly next?: number;
@@ -42,16 +42,15 @@ export function judge(estimates: readonly Estimate[], terrain: Terrain, demand: 
     const sharper = long.blur < best.blur || best.blur > 3 * RESOLVED;
     return long.error < best.error && sharper && agree(best, long) ? long : best;
   });
-  const { slope, error, step } = best;
-  const size = Math.max(Math.abs(slope), demand.floor, best.kink ? best.bend : 0);
-  const goal = demand.tolerance * size;
+  const { slope, error, step, bend, size } = best;
+  const goal = demand.tolerance * Math.max(Math.abs(slope), demand.floor, best.kink ? bend : 0);
   if (error <= goal || isZero(best, rated, terrain, demand)) {
-    return { slope, error, step, settled: true };
+    return { slope, error, step, bend, size, settled: true };
   }
   const refine = best.order === 2 && best.blur < RESOLVED && !isNoisy(best) &&
     !looksRounded(best, terrain);
   const next = nextStep(best, rated, terrain, demand, goal);
-  return { slope, error, step, settled: false, refine, next };
+  return { slope, error, step, bend, size, settled: false, refine, next };
 }
 
 /** Whether slopes grow by one power law over the shortest steps, as at a jump or at √0. */
@@ -60,7 +59,7 @@ export function diverges(estimates: readonly Estimate[]): boolean {
   if (!c || ![b, c].every(({ slope }) => slope / a.slope > 0)) return false;
   const power = (short: Estimate, long: Estimate) =>
     Math.log(short.slope / long.slope) / Math.log(long.step / short.step);
-  const rough = [a, b, c].every(({ residual, slope }) => residual > 1e-3 * Math.abs(slope));
+  const rough = [a, b, c].every(({ residual, slope }) => residual > 0.02 * Math.abs(slope));
   return rough && power(a, b) > 0.05 && Math.abs(power(a, b) / power(b, c) - 1) < 0.1;
 }
 
@@ -72,7 +71,10 @@ function isZero(best: Rated, rated: readonly Rated[], terrain: Terrain, demand: 
   if (moved && rated[0].step > terrain.toZero) return false;
   const far = Math.min(farMove(terrain, demand.rounding(size)), terrain.blocked);
   if (isNoisy(best) && NEAR * step >= far && rise <= 12 * noise / gain) return true;
-  if (error <= 1e-4 * bend && (step <= terrain.toZero || isNoisy(best))) return true;
+  if (
+    error <= Math.max(1e-4, 5 * demand.tolerance) * bend &&
+    (step <= terrain.toZero || isNoisy(best))
+  ) return true;
   return rated.some((long) => {
     const seen = long.step > step ? Math.max(Math.abs(long.slope), long.bend) : 0;
     return moved ? step <= terrain.toZero && error <= 1e-8 * seen : CHANCE * error < seen;
@@ -103,7 +105,12 @@ function nextStep(
   const below = rated.length === 1 && !isNoisy(best) && looksRounded(best, terrain) &&
     1e-3 * best.step;
   const longer = longest.step < terrain.unit / 30 &&
-    Math.min(Math.max(terrain.coarse, 100 * longest.step), terrain.unit / 10);
+    Math.min(
+      Math.max(terrain.coarse, 100 * longest.step),
+      terrain.unit / 10,
+      // Both sides are seen only short of zero.
+      longest.moved === 1 && 30 * longest.step < terrain.toZero ? terrain.toZero / 3 : Infinity,
+    );
   const worseBelow = best === longest && !isNoisy(best) && best.blur < 3 * RESOLVED &&
     best.residual > 0.03 * best.bend && !(rated.at(-2)?.blur! < 2 * best.blur) && best !== shortest;
 

@@ -14,7 +14,7 @@ export function farMove({ unit }: Pick<Lengths, "unit">, rounding: number): numb
 }
 
 /**
- * Of the `silent` outputs, which a `step` did not move, finds those that may have a slope all the
+ * Of the `silent` outputs, which a `step` moved by no more than rounding, finds those that may have a slope all the
  * same. `coarse` is a step at which they are known to move.
  */
 export function* sortOutZeros(
@@ -30,10 +30,10 @@ export function* sortOutZeros(
 
   let far;
   const furthest = farMove(lengths, silent.reduce((most, i) => Math.max(most, rounding(i)), 0));
-  for (let move = furthest; !far && move > 8 * step; move /= 8) {
+  for (let move = furthest; !far && move > 2 * step; move /= 8) {
     far = yield* sampler.stencil(move, 1, true);
   }
-  if (!far) return { elements: [], coarse: 0 };
+  if (!far) return { elements: [...silent], coarse: 0 };
 
   const [elements, kinked]: number[][] = [[], []];
   let coarse = Math.max(
@@ -42,9 +42,9 @@ export function* sortOutZeros(
   );
   for (const i of silent) {
     const slope = Math.abs((far.ys[0][i] - y[i]) / far.step);
-    if (slope === 0) continue;
+    if (slope * far.step <= standard.flicker(i)) continue;
     // So steep a slope as would have shown means a kink between, or a model that rounds coarsely.
-    (slope * step <= 16 * rounding(i) ? elements : kinked).push(i);
+    (slope * step <= 3 * standard.flicker(i) ? elements : kinked).push(i);
     const singleTread = 32 * ARITHMETIC.float32.roundoff * Math.abs(y[i]) / slope;
     coarse = Math.max(coarse, Math.min(singleTread, WIDEST_TREAD * lengths.unit));
   }

@@ -19,8 +19,8 @@ import { compareInts, ensure } from "./trace/integers.ts";
 import { allocateColumn } from "./trace/memory.ts";
 import { toWhole, usable } from "./trace/scalars.ts";
 import { type Replay, Settings } from "./trace/settings.ts";
-import { DEAD_END, RETRY_IN_MEMORY, Tracer } from "./trace/tracer.ts";
-import { is, type Sequence, type Value } from "./trace/values.ts";
+import { DEAD_END, RETRY, Tracer } from "./trace/tracer.ts";
+import { is, type Sequence, type Shortcut, type Value } from "./trace/values.ts";
 
 /** The outcome for every request that `replay` accepts. */
 export type Variant = { readonly replay: Replay } & (Finished | { readonly refusal: Refusal });
@@ -29,16 +29,15 @@ export function traceModel(
   model: Model,
   request: KernelRequest,
   found: Scan,
-  listsInMemory = false,
+  barred = new Set<Shortcut>(),
 ): Variant {
   const url = String(model.moduleUrl).replace(/#.*/, "");
-  const t = new Tracer(pathOf(url), new Settings(found.leaves));
-  t.listsInMemory = listsInMemory;
+  const t = new Tracer(pathOf(url), new Settings(found.leaves), barred);
   try {
     const finished = trace(makeMachine(t), url, model, request, found);
     return { ...finished, replay: t.settings.finish([...finished.data.values()]) };
   } catch (error) {
-    if (error === RETRY_IN_MEMORY) return traceModel(model, request, found, true);
+    if (error === RETRY) return traceModel(model, request, found, barred);
     if (error !== DEAD_END && !(error instanceof Refused)) throw error;
     const endless = t.unusable("a model that never returns", "Give its loop a way to end.").refusal;
     const refusal = error === DEAD_END ? t.lastFault ?? endless : (error as Refused).refusal;

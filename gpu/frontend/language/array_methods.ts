@@ -7,7 +7,6 @@ import {
   keysOf,
   OUT_OF_RANGE,
   setElement,
-  SHORT,
   subarray,
   truncate,
 } from "../trace/elements.ts";
@@ -23,6 +22,7 @@ import { add, compareInts, ensureBetween, extremum, rangeOf, subtract } from "..
 import { text } from "../trace/operators.ts";
 import { branch } from "../trace/control.ts";
 import { settle, toWhole, usable } from "../trace/scalars.ts";
+import { SHORT } from "../trace/tables.ts";
 import type { Tracer } from "../trace/tracer.ts";
 import {
   type Callable,

@@ -1,8 +1,9 @@
 /** What `for…of`, spreads and destructuring go through. */
-import { ensureIndex, getField, itemAt, setField, SHORT } from "../trace/elements.ts";
+import { ensureIndex, getField, itemAt, setField } from "../trace/elements.ts";
 import { contentOf, lengthOf, makeList, makeSequence, makeStruct } from "../trace/heap.ts";
 import { HOLE_READ } from "../trace/memory.ts";
 import { describe, usable } from "../trace/scalars.ts";
+import { SHORT } from "../trace/tables.ts";
 import type { Tracer } from "../trace/tracer.ts";
 import {
   type Callable,

@@ -7,6 +7,7 @@ import { Refused } from "../refusal.ts";
 import { parseModule } from "../source/parse.ts";
 import { declaredBy, unexported, varNames } from "../source/syntax.ts";
 import { UNSET } from "../trace/cell.ts";
+import { makeObject } from "../trace/heap.ts";
 import type { Unusable, Value } from "../trace/values.ts";
 import { ndarray } from "./flatten.ts";
 import { IGNORED } from "./globals.ts";
@@ -19,6 +20,7 @@ import { execute, hoist } from "./statements.ts";
 type Exports = (name: string) => Binding | undefined;
 
 const OUR_MODULE = new URL("../../../mod.ts", import.meta.url).href;
+const GRADIENT_HANDLERS = ["jacobian", "jacobianVectorProduct", "vectorJacobianProduct"];
 
 function nameOf(node: Identifier | Literal): string {
   return node.type === "Identifier" ? node.name : String(node.value);
@@ -129,7 +131,17 @@ class Loader {
     if (name === "ndarray") return native(name, (args) => ndarray(this.#machine, args));
     if (/^log[A-Z]/.test(name)) return IGNORED;
     const advice = 'Of "tesseract", a model can use ndarray and the log functions.';
-    return { ...this.#machine.t.unusable(`a use of "${name}" inside apply`, advice), inert: true };
+    const { t, escaped } = this.#machine;
+    const inert: Unusable = {
+      ...t.unusable(`a use of "${name}" inside apply`, advice),
+      inert: true,
+    };
+    if (name !== "finiteDifferences") return inert;
+    // Its fields are known, since it is often spread into the object that holds apply.
+    return native(name, (args) => {
+      escaped.push(...args);
+      return makeObject(t, GRADIENT_HANDLERS.map((key) => [key, inert]));
+    });
   }
 
   #run(scope: Scope, statement: AnyNode): void {

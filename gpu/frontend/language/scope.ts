@@ -53,11 +53,7 @@ export class Scope {
 
   /** Evaluates what is about to get a name, so that the code for it carries the name too. */
   evaluateAs(name: string, node: AnyNode): Value {
-    const { hint } = this.t;
-    this.t.hint = name;
-    const value = this.evaluate(node);
-    this.t.hint = hint;
-    return value;
+    return this.t.naming(name, () => this.evaluate(node));
   }
 
   /** Adds a name that has no value yet. */

@@ -77,11 +77,10 @@ type Arm = () => Value | void;
 export function branch(t: Tracer, test: Value, ifTrue: Arm, ifFalse: Arm): Value {
   const condition = truth(t, test);
   if (typeof condition === "boolean") return (condition ? ifTrue() : ifFalse()) as Value;
-  const { location, node, hint } = t;
+  const { location, node } = t;
   const yes = explore(t, () => (t.assume(condition.whenTrue), ifTrue()));
   const no = explore(t, () => (t.assume(condition.whenFalse), ifFalse()));
   t.at(node);
-  t.hint = hint;
   const emit = ({ expr }: Bool, then: Statement[], otherwise: Statement[]) =>
     t.emit({ kind: "if", condition: expr, then, otherwise, location });
   if (yes.edge && no.edge) {

@@ -17,7 +17,7 @@ import {
 import { add, compareInts, ensure, ensureBetween, rangeOf, subtract } from "./integers.ts";
 import { allocateColumn, convertKnown, fillRaw, HOLE_READ, storageType, update } from "./memory.ts";
 import { settle } from "./scalars.ts";
-import { capacityFor, LARGEST_BOUND, materialise, put, take } from "./tables.ts";
+import { capacityFor, LARGEST_BOUND, materialise, put, SHORT, take } from "./tables.ts";
 import type { Tracer } from "./tracer.ts";
 import {
   type Flavour,
@@ -37,8 +37,6 @@ import {
 
 export const OUT_OF_RANGE = "an index is out of range";
 
-/** Lists up to this long are worth holding in variables. */
-export const SHORT = 16;
 /** Beyond this, copying a list at each change would slow the compiler. */
 const LONGEST_HELD = 512;
 /** The iterations that a list has room for, where a loop that grows it has no bound. */

@@ -10,7 +10,6 @@ import { Refused } from "../refusal.ts";
 import { type Cell, type Changes, UNSET } from "./cell.ts";
 import { assignments, changedCells, explore, satisfy } from "./control.ts";
 import type { Count } from "./counting.ts";
-import { SHORT } from "./elements.ts";
 import { Group } from "./group.ts";
 import { lengthOf } from "./heap.ts";
 import {
@@ -26,7 +25,7 @@ import {
   within,
 } from "./integers.ts";
 import { type Demand, JoinVariables, Merge } from "./merge.ts";
-import { materialise } from "./tables.ts";
+import { materialise, SHORT } from "./tables.ts";
 import { DEAD_END, type Edge, type Tracer } from "./tracer.ts";
 import type { Value, Whole } from "./values.ts";
 
@@ -119,8 +118,7 @@ class Fixpoint {
     for (const [cell, value] of this.#header) atTop.set(cell, value);
     if (count) {
       // A copy, since a jump may carry the value out of the counter's scope.
-      t.hint = count.cell.name;
-      const counter = defineInt(t, get(this.#counter), count.range);
+      const counter = defineInt(t, get(this.#counter), count.range, count.cell.name);
       const distance = scale(subtract(counter, count.start), Math.sign(count.step));
       if (this.#strides.size > 0) this.#advance(atTop, quotient(t, distance, Math.abs(count.step)));
       atTop.set(count.cell, counter);
@@ -195,7 +193,6 @@ class Fixpoint {
   /** Moves lists to memory before the loop, and forgets the passes that had them elsewhere. */
   #restartAfter(demands: readonly Demand[]): void {
     for (const { sequence, like } of demands) {
-      this.#t.hint = sequence.content.name;
       materialise(this.#t, sequence, like);
     }
     this.#edges.length = 1;

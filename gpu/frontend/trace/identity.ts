@@ -16,6 +16,7 @@ export function identical(t: Tracer, a: Value, b: Value): boolean | Bool {
       return compareInts(t, "eq", p.index, q.index);
     }
   }
+  t.retryWithout("copy into lists");
   t.refuseUnlessUnrolled("a comparison of arrays or objects", "Compare their indices instead.");
 }
 

@@ -30,8 +30,8 @@ export function intOf(variable: Variable): Int {
 }
 
 /** Evaluates an int expression into a variable whose range the caller vouches for. */
-export function defineInt(t: Tracer, expr: Expr, range: Range): Whole {
-  const variable = t.define(expr);
+export function defineInt(t: Tracer, expr: Expr, range: Range, name?: string): Whole {
+  const variable = t.define(expr, name);
   t.ranges.set(variable, intersect(range, INT32));
   return intOf(variable);
 }

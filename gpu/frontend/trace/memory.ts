@@ -15,7 +15,7 @@ import {
 } from "./integers.ts";
 import { bitwise } from "./operators.ts";
 import { describe, floatExpr, fold, toInt32, toNumber, unsigned, usable } from "./scalars.ts";
-import { RETRY_IN_MEMORY, type Tracer } from "./tracer.ts";
+import type { Tracer } from "./tracer.ts";
 import {
   float,
   type Freeze,
@@ -113,7 +113,7 @@ export function unite(t: Tracer, a: Group, b: Group): void {
 }
 
 export function refuseFrozen(t: Tracer, frozen: Freeze | undefined): void {
-  if (frozen?.avoidable && !t.listsInMemory) throw RETRY_IN_MEMORY;
+  t.retryWithout(frozen?.shortcut);
   if (frozen) t.refuseUnlessUnrolled(frozen.construct, frozen.advice);
 }
 

@@ -6,7 +6,6 @@
 import { get, UNASSIGNED } from "../../ir/build.ts";
 import type { Expr, ScalarType, Variable } from "../../ir/ir.ts";
 import { type Cell, type Changes, UNSET } from "./cell.ts";
-import { SHORT } from "./elements.ts";
 import { type Form, sameKeys } from "./forms.ts";
 import { type Column, Group } from "./group.ts";
 import {
@@ -22,6 +21,7 @@ import {
 import { hull, INT32, intersect, intExpr, intOf, isWhole, rangeOf, subtract } from "./integers.ts";
 import { unite } from "./memory.ts";
 import { boolExpr, describe, floatExpr, type Numeric, truth } from "./scalars.ts";
+import { SHORT } from "./tables.ts";
 import type { Edge, Tracer } from "./tracer.ts";
 import {
   type Big,
@@ -249,7 +249,9 @@ export class Merge {
       for (const sequence of [...present(sequences), result]) fixLength(t, sequence);
     }
     if (content.kind === "fields" || content.kind === "items") {
-      const reason = { ...JOINED, avoidable: content.kind === "items" };
+      const reason = content.kind === "items"
+        ? { ...JOINED, shortcut: "join by value" } as const
+        : JOINED;
       for (const heap of heaps) freeze(t, heap, reason);
     }
     result.frozen = heaps.map((heap) => frozenBy(t, heap)).find(Boolean);
@@ -271,7 +273,7 @@ export class Merge {
     if (all("row") || all("stored")) return this.#view(each as Each<Row | Stored>, path, single);
     if (contents.some(isStructContent)) return this.#refuse(path, "an element of a list or not");
     const held = all("items") && present(owners)[0].flavour === "Array" &&
-      (single || !this.#t.listsInMemory);
+      (single || !this.#t.barred.has("join by value"));
     return held && this.#items(each as Each<Items>, path, single) ||
       this.#demand(each as Each<Content>, owners);
   }

@@ -66,7 +66,11 @@ import {
 const SHARED: Freeze = {
   construct: "a change to an array or object that is also an element of another list",
   advice: "Put a copy in the list, as in list.push(row.slice()) or list.push({ ...item }).",
+  shortcut: "copy into lists",
 };
+
+/** Lists up to this long are worth holding in variables. */
+export const SHORT = 16;
 
 /** The most elements in an array whose size is only bounded, not known. */
 export const LARGEST_BOUND = 2 ** 24;
@@ -161,6 +165,9 @@ class Writer {
   #canMove(heap: Heap): boolean {
     if (heap.born <= this.#movableAfter || heap.frozen) return false;
     const content = contentOf(this.#t, heap);
+    // A state that a loop both records and goes on from is better left in variables.
+    const short = content.kind === "items" && content.items.length <= SHORT;
+    if (short && !this.#t.barred.has("copy into lists")) return false;
     if (content.kind === "row" || (heap.kind === "sequence" && heap.fixed)) return false;
     if (content.kind !== "stored") return true;
     return content.owner && columnsOf(content.item).every(({ group }) => !group.state.merged);
@@ -250,7 +257,10 @@ export function materialise(t: Tracer, sequence: Sequence, like: Form = NO_FORM)
     (like.kind === "sequence" || like.kind === "struct");
   const own: Form = placeholder ? { kind: "empty", holey: true } : itemForm(t, sequence);
   const form = sequence.flavour === "Array" ? unify(t, own, like) : own;
-  const item = allocateLayout(t, form, capacityFor(t, length));
+  const item = t.naming(
+    sequence.content.name,
+    () => allocateLayout(t, form, capacityFor(t, length)),
+  );
   if (placeholder) {
     fillRaw(t, anchorOf(item), 0, length, holeMark(anchorOf(item)));
   } else {

@@ -9,13 +9,13 @@ import { type Refusal, refusal, Refused } from "../refusal.ts";
 import { Cell, type Changes, Journal, UNSET } from "./cell.ts";
 import type { Group, Site } from "./group.ts";
 import type { Settings } from "./settings.ts";
-import type { Fact, Range, Setting, Unusable, Value } from "./values.ts";
+import type { Fact, Range, Setting, Shortcut, Unusable, Value } from "./values.ts";
 
 /** Thrown where the path being traced does not go on: it has jumped away or faulted. */
 export const DEAD_END = Symbol("dead end");
 
-/** Thrown to trace the model again, with lists kept in memory wherever paths join. */
-export const RETRY_IN_MEMORY = Symbol("retry in memory");
+/** Thrown to trace the model again, once a shortcut has been added to `Tracer.barred`. */
+export const RETRY = Symbol("retry");
 
 export const NEEDS_CODE = Symbol("needs code");
 
@@ -80,7 +80,7 @@ export class Tracer {
   readonly calls: Located[] = [];
   /** True while a module's top level runs. Every value is then known, and no code is written. */
   loading = false;
-  listsInMemory = false;
+  readonly barred: Set<Shortcut>;
   /** When the innermost branch or loop body began. */
   regionStart = 0;
   /** How many copies of the current code the unrolled loops around it make. */
@@ -101,7 +101,8 @@ export class Tracer {
   #node: Located = {};
   readonly #file: string;
 
-  constructor(file: string, settings: Settings) {
+  constructor(file: string, settings: Settings, barred: Set<Shortcut>) {
+    this.barred = barred;
     this.settings = settings;
     this.#file = file;
     this.facts.value = undefined;
@@ -175,6 +176,17 @@ export class Tracer {
     };
   }
 
+  /** Runs code whose variables and arrays should carry a name. */
+  naming<T>(name: string, run: () => T): T {
+    const { hint } = this;
+    this.hint = name;
+    try {
+      return run();
+    } finally {
+      this.hint = hint;
+    }
+  }
+
   variable(type: ScalarType, name = this.hint): Variable {
     const id = this.#variables++;
     return { id, name: name.replace(/\W/g, "_"), type, mutable: false, varying: false };
@@ -220,6 +232,12 @@ export class Tracer {
     if (this.loading) throw new Refused(this.lastFault);
     this.check(constant("bool", 0), reason);
     throw DEAD_END;
+  }
+
+  retryWithout(shortcut: Shortcut | undefined): void {
+    if (!shortcut || this.barred.has(shortcut)) return;
+    this.barred.add(shortcut);
+    throw RETRY;
   }
 
   refuse(construct: string, advice: string): never {

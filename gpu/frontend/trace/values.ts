@@ -83,9 +83,12 @@ export interface Unusable {
 export interface Freeze {
   readonly construct: string;
   readonly advice: string;
-  /** Set where keeping lists in memory instead of in variables would lift it. */
-  readonly avoidable?: boolean;
+  /** Set where it comes of a shortcut. The model is traced again without that, if need be. */
+  readonly shortcut?: Shortcut;
 }
+
+/** Ways to keep short lists in variables, and not in memory. */
+export type Shortcut = "join by value" | "copy into lists";
 
 interface HeapObject {
   /** When it was made, on the tracer's clock; 0 for what a module made as it loaded. */

@@ -34,7 +34,6 @@ export function apply({ density, velocity, steps }: Infer<typeof InputSchema>) {
     peak = Math.max(peak, rho[i]);
     if (i > 0) variation += Math.abs(rho[i] - rho[i - 1]);
   }
-  logMetric("peak", peak);
   return { density: rho, peak, variation };
 }
 

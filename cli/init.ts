@@ -114,9 +114,9 @@ async function addEditorFiles(folder: string, recipe: Recipe): Promise<void> {
     writeNew(folder, { "deno.json": `${JSON.stringify(config, null, 2)}\n` });
   }
   if (exists(join(folder, TYPES_FOLDER))) return;
+  console.error(`Writing the types of "tesseract" to ${TYPES_FOLDER}/, for your editor`);
   try {
     writeTree(join(folder, TYPES_FOLDER), await typeFiles());
-    console.error(`Wrote the types of "tesseract" to ${TYPES_FOLDER}/, for your editor`);
   } catch (error) {
     console.error("Warning: the Tesseract runs, but has no types. %s", messageOf(error));
   }

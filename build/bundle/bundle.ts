@@ -18,6 +18,10 @@ const CONFIG = {
   nodeModulesDir: "none",
 };
 
+/** Heads each chunk. CommonJS packages need a `require` for Node's built-in modules. */
+const BANNER = 'if(!globalThis.Deno)throw new Error("tesseract-deno needs Deno. Run this program ' +
+  'with: npx deno run -A FILE");const require=(name)=>process.getBuiltinModule(name);';
+
 const encode = (text: string) => new TextEncoder().encode(text);
 
 /** Deno keeps packages in its cache and not in a node_modules, so it has to do the resolving. */
@@ -40,6 +44,20 @@ const denoResolver: esbuild.Plugin = {
   },
 };
 
+/** Commander imports these for features that we do not use, and loading them slows each start. */
+const lazyBuiltins: esbuild.Plugin = {
+  name: "lazy-builtins",
+  setup(build) {
+    build.onResolve({ filter: /^node:(child_process|fs)$/ }, ({ path, importer }) => {
+      return /[\\/]commander[\\/]/.test(importer) ? { path, namespace: "lazy" } : undefined;
+    });
+    build.onLoad({ filter: /./, namespace: "lazy" }, ({ path }) => ({
+      contents:
+        `export default new Proxy({}, { get: (_, key) => process.getBuiltinModule("${path}")[key] });`,
+    }));
+  },
+};
+
 /** The bundle's files: `main.js`, `mod.js`, `worker.js`, the chunks they share, and the assets. */
 export async function bundle(): Promise<Files> {
   try {
@@ -54,17 +72,17 @@ export async function bundle(): Promise<Files> {
       splitting: true,
       format: "esm",
       platform: "node",
-      target: "esnext",
+      // Old enough that Node gets as far as the banner's message.
+      target: "node20",
       // Names stay, for the sake of stack traces and profiles.
       minifyWhitespace: true,
       minifySyntax: true,
       lineLimit: 500,
-      // CommonJS packages require() Node's modules, and an ES module has no require().
-      banner: { js: "const require=(name)=>process.getBuiltinModule(name);" },
+      banner: { js: BANNER },
       legalComments: "none",
       tsconfigRaw: {},
       logLevel: "silent",
-      plugins: [denoResolver],
+      plugins: [lazyBuiltins, denoResolver],
     });
     const inputs = Object.keys(metafile.inputs).map((input) => join(ROOT, input));
     return {

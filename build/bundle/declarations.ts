@@ -1,26 +1,33 @@
 /** Makes type declarations for `mod.ts` that stand alone, so that an editor needs no download. */
+import { Buffer } from "node:buffer";
 import { dirname, join, posix } from "node:path";
 import { fileURLToPath } from "node:url";
 import { UserError } from "../../runtime/errors.ts";
-import { CODE_ROOT } from "../../runtime/installation.ts";
-import type { Files } from "../../runtime/project/cache.ts";
+import { type Files, writeTree } from "../../runtime/project/cache.ts";
 
 const SPECIFIER = /^((?!\s*(?:\*|\/[/*])).*?\b(?:from |import ))"([^"]+)"|(\bimport\()"([^"]+)"/gm;
+
+const NO_CHECK = "// @ts-nocheck\n";
 
 /** zod declares each of its many languages in a file, all alike. */
 const LOCALES = "zod/v4/locales/index.d.ts";
 
-export async function declarations(): Promise<Files> {
-  const emitted = await Deno.makeTempDir();
+export async function declarations(checkout: Files): Promise<Files> {
+  const stage = await Deno.makeTempDir();
   try {
+    // Checking takes most of the compiler's time, and is `deno check`'s job.
+    const unchecked = Object.entries(checkout).map((
+      [name, bytes],
+    ) => [name, name.endsWith(".ts") ? Buffer.concat([Buffer.from(NO_CHECK), bytes]) : bytes]);
+    writeTree(stage, Object.fromEntries(unchecked));
     const { success, stderr } = await new Deno.Command(Deno.execPath(), {
-      args: ["transpile", "--quiet", "--declaration", "--outdir", emitted, "mod.ts"],
-      cwd: CODE_ROOT,
+      args: ["transpile", "--quiet", "--declaration", "--outdir", "emitted", "mod.ts"],
+      cwd: stage,
     }).output();
-    if (success) return collect(emitted);
+    if (success) return collect(join(stage, "emitted"));
     throw new UserError(`Deno cannot write the types: ${new TextDecoder().decode(stderr).trim()}`);
   } finally {
-    await Deno.remove(emitted, { recursive: true });
+    await Deno.remove(stage, { recursive: true });
   }
 }
 

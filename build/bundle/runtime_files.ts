@@ -7,14 +7,14 @@ import { codeOnDisk } from "../../runtime/project/real_deno.ts";
 /** The asset that holds `typeFiles()` in a released bundle, as a JSON object of texts. */
 export const TYPES_ASSET = "types.json";
 
-function checkoutDigest(): string {
+function readCheckout(): Files {
   const files: Files = {};
   for (const source of [...SOURCES, "deno.json", "deno.lock"]) {
     const path = fileURLToPath(new URL(source, CODE_ROOT));
     if (source.endsWith("/")) Object.assign(files, readTree(path, source));
     else files[source] = Deno.readFileSync(path);
   }
-  return digestOf(files);
+  return files;
 }
 
 /**
@@ -24,7 +24,7 @@ function checkoutDigest(): string {
 export async function runtimeFiles(): Promise<string> {
   if (IS_BUNDLE) return fileURLToPath(await codeOnDisk());
   const make = async () => await (await import("./bundle.ts")).bundle();
-  return await cachedFolder(`bundle-${checkoutDigest()}`, make);
+  return await cachedFolder(`bundle-${digestOf(readCheckout())}`, make);
 }
 
 /** The type declarations of `tesseract`, which start at `mod.d.ts` and import no package. */
@@ -33,6 +33,7 @@ export async function typeFiles(): Promise<Files> {
     const texts = Object.entries<string>(JSON.parse(Deno.readTextFileSync(assetUrl(TYPES_ASSET))));
     return Object.fromEntries(texts.map(([name, text]) => [name, new TextEncoder().encode(text)]));
   }
-  const make = async () => await (await import("./declarations.ts")).declarations();
-  return readTree(await cachedFolder(`types-${checkoutDigest()}`, make));
+  const checkout = readCheckout();
+  const make = async () => await (await import("./declarations.ts")).declarations(checkout);
+  return readTree(await cachedFolder(`types-${digestOf(checkout)}`, make));
 }

@@ -1,0 +1,160 @@
+/**
+ * Drives the executable that TESSERACT_TEST_EXECUTABLE names, or else a fresh offline one, from an
+ * empty folder, with no Deno on PATH and empty caches.
+ */
+import assert from "node:assert/strict";
+import { createHash } from "node:crypto";
+import { dirname, join, resolve } from "node:path";
+import { VERSION } from "../../runtime/installation.ts";
+import { EXAMPLE, ROOT, tempFolder } from "../support/cli.ts";
+import { testNeeding } from "../support/components.ts";
+import { assertArrayClose, run, start, succeeded } from "../support/executable.ts";
+
+const isWindows = Deno.build.os === "windows";
+const given = Deno.env.get("TESSERACT_TEST_EXECUTABLE");
+const hasAdapter = Boolean(await navigator.gpu?.requestAdapter());
+
+async function compileOffline(folder) {
+  const task = [Deno.execPath(), "task", "compile", "--offline", "--out-dir", folder];
+  succeeded(await run(task, { cwd: ROOT }));
+  const executable = join(folder, "tesseract");
+  const checksum = createHash("sha256").update(Deno.readFileSync(executable)).digest("hex");
+  assert.equal(Deno.readTextFileSync(`${executable}.sha256`), `${checksum}  tesseract\n`);
+  return executable;
+}
+
+let sandbox;
+addEventListener("unload", () => sandbox?.then(({ folder }) => folder[Symbol.dispose]()));
+
+/** One sandbox serves all of these tests, so that the executable unpacks once. */
+function useSandbox() {
+  return sandbox ??= (async () => {
+    const folder = tempFolder();
+    const executable = given ? resolve(given) : await compileOffline(folder.join("the bin"));
+    const [cwd, home] = [folder.join("work"), folder.join("a home")];
+    for (const path of [cwd, home]) Deno.mkdirSync(path);
+    const kept = Object.entries(Deno.env.toObject())
+      .filter(([name]) => /^(SystemRoot|TE?MP(DIR)?|VK_\w+)$/i.test(name));
+    const env = { ...Object.fromEntries(kept), PATH: home, HOME: home, LOCALAPPDATA: home };
+    const options = { cwd, env, clearEnv: true };
+    const tesseract = (args, more = {}) => run([executable, ...args], { ...options, ...more });
+
+    // First use, by several processes at once.
+    const versions = await Promise.all([1, 2].map(() => tesseract(["--version"])));
+    for (const version of versions) assert.equal(succeeded(version).stdout.trim(), VERSION);
+    const recipe = ["--recipe", "finite-differences"];
+    succeeded(await tesseract(["init", "--name", "wave", "--target-dir", "wave", ...recipe]));
+    return { folder, executable, options, tesseract };
+  })();
+}
+
+const test = (name, body, component = "a POSIX shell", available = given || !isWindows) =>
+  testNeeding(component, available, `executable: ${name}`, async () => body(await useSandbox()));
+
+const request = { inputs: { times: [1, 2], damping: 0 }, jac_outputs: ["signal"] };
+const jacobianRequest = JSON.stringify({ ...request, jac_inputs: ["times"] });
+const jacobian = [[Math.cos(1), 0], [0, Math.cos(2)]];
+
+test("init writes a Tesseract that runs and has types", async ({ tesseract, options }) => {
+  const stdin = JSON.stringify({ inputs: request.inputs });
+  const { json } = await tesseract(["run", "./wave", "apply", "-"], { stdin });
+  assertArrayClose(json.signal, [Math.sin(1), Math.sin(2)], 1e-15);
+  const check = [Deno.execPath(), "check", "--no-npm", "--no-remote"];
+  succeeded(await run(check, { cwd: join(options.cwd, "wave") }));
+});
+
+test("a bad input exits with 2 and names the field", async ({ tesseract }) => {
+  const { code, stdout, stderr } = await tesseract(["run", "./wave", "apply", '{"inputs":{}}']);
+  assert.deepEqual([code, stdout], [2, ""]);
+  assert.match(stderr, /inputs\.times/);
+});
+
+test("it is tesseract-runtime under that name", async ({ folder, executable, options }) => {
+  const alias = folder.join(`tesseract-runtime${isWindows ? ".exe" : ""}`);
+  (isWindows ? Deno.copyFileSync : Deno.symlinkSync)(executable, alias);
+  const env = { ...options.env, TESSERACT_API_PATH: "wave" };
+  const { json } = await run([alias, "jacobian", jacobianRequest], { ...options, env });
+  assertArrayClose(json.signal.times, jacobian, 1e-8);
+});
+
+test("a long gradient runs on threads that share tesseract", async ({ tesseract, options }) => {
+  Deno.writeTextFileSync(
+    join(options.cwd, "slow.ts"),
+    `import { array, differentiable, finiteDifferences, z } from "tesseract";
+    const vector = differentiable(array(["n"], "float64"));
+    export const InputSchema = z.object({ x: vector }), OutputSchema = z.object({ y: vector });
+    export function apply({ x }: { x: { data: Float64Array } }) {
+      for (const end = Date.now() + 40; Date.now() < end;);
+      return { y: x.data.map((v) => v * v) };
+    }
+    export const { vectorJacobianProduct } = finiteDifferences(apply);`,
+  );
+  const x = Array.from({ length: 24 }, (_, i) => i + 1);
+  const cotangent_vector = { y: x.map(() => 1) };
+  const body = { inputs: { x }, vjp_inputs: ["x"], vjp_outputs: ["y"], cotangent_vector };
+  const args = ["run", "slow.ts", "vector-jacobian-product", JSON.stringify(body)];
+  const { json, stderr } = await tesseract(args, {
+    env: { ...options.env, TESSERACT_THREADS: "2" },
+  });
+  assertArrayClose(json.x, x.map((v) => 2 * v), 1e-6);
+  assert.match(stderr, /2 threads/);
+});
+
+test("the author's line is shown for an exception", async ({ tesseract, options }) => {
+  Deno.writeTextFileSync(
+    join(options.cwd, "failing.ts"),
+    `import { z } from "tesseract";
+    export const InputSchema = z.object({}), OutputSchema = z.object({});
+    export function apply(): never { throw new Error("diverged"); }`,
+  );
+  const { code, stderr } = await tesseract(["run", "failing.ts", "apply", '{"inputs":{}}']);
+  assert.equal(code, 1);
+  assert.match(stderr, /^Error: diverged\n.*failing\.ts:3:\d+\)?\n$/);
+});
+
+test("it serves, and stops on a signal", async ({ executable, options }) => {
+  const command = [executable, "serve", "./wave", "--port", "0"];
+  await using server = await start(command, /http:\/\/\S+(?=\s)/, options);
+  const [url] = server.match;
+  const headers = { "content-type": "application/json" };
+  const answer = await fetch(`${url}/jacobian`, { method: "POST", headers, body: jacobianRequest });
+  assertArrayClose((await answer.json()).signal.times, jacobian, 1e-8);
+  assert.equal((await (await fetch(`${url}/openapi.json`)).json()).info.title, "wave");
+  const { code, log } = await server.stop();
+  if (!isWindows) assert.equal(code, 0, log);
+});
+
+test("a Tesseract's own imports load", async ({ tesseract, options }) => {
+  const cwd = join(options.cwd, "own");
+  succeeded(await tesseract(["init", "--name", "own", "--target-dir", cwd]));
+  const edit = (file, change) =>
+    Deno.writeTextFileSync(join(cwd, file), change(Deno.readTextFileSync(join(cwd, file))));
+  edit("deno.json", (text) => text.replace('"tesseract"', '"own": "./own.ts", $&'));
+  edit("tesseract_api.ts", (text) => `import n from "own"; ${text.replace("* value", "* n")}`);
+  Deno.writeTextFileSync(join(cwd, "own.ts"), "export default 21;");
+  // A compiled binary hands such a Tesseract to the deno on PATH.
+  const PATH = dirname(Deno.execPath());
+  const env = { ...options.env, PATH };
+  const { json } = await tesseract(["run", ".", "apply", "@example.json"], { cwd, env });
+  assert.deepEqual(json.y.data.buffer, [42, 42, 42]);
+});
+
+test("it writes a build context that holds the runtime", async ({ tesseract, options }) => {
+  const context = join(options.cwd, "context");
+  succeeded(await tesseract(["build", "wave", "--generate-only", "--build-dir", context]));
+  assert.match(Deno.readTextFileSync(join(context, "Dockerfile")), /^ENTRYPOINT .*/m);
+});
+
+async function matchesOnTheGpu({ tesseract }) {
+  const inputs = { u0: Array.from({ length: 16 }, (_, i) => 0.5 + 0.3 * Math.sin(i)), steps: 20 };
+  const body = JSON.stringify({ inputs, jac_inputs: ["u0"], jac_outputs: ["u"] });
+  const on = (device) => tesseract(["run", EXAMPLE, "jacobian", body, "--device", device]);
+  const [cpu, gpu] = await Promise.all([on("cpu"), on("gpu")]);
+  assertArrayClose(gpu.json.u.u0, cpu.json.u.u0.data.buffer, 1e-5);
+}
+test(
+  "WebGPU agrees with the CPU",
+  matchesOnTheGpu,
+  "an adapter",
+  hasAdapter && (given || !isWindows),
+);

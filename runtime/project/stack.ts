@@ -1,4 +1,3 @@
-import { fileURLToPath } from "node:url";
 import { EncodingError } from "../../encodings/errors.ts";
 import { StorageError } from "../../encodings/binref_writer.ts";
 import { UserError } from "../errors.ts";
@@ -6,11 +5,14 @@ import { CODE_ROOT } from "../installation.ts";
 
 const FRAME = /^\s+at /;
 
+// Deno prints the URLs of frames without percent-encoding.
+const OUR_ROOT = decodeURIComponent(CODE_ROOT.href);
+const FILE_PREFIX = Deno.build.os === "windows" ? "file:///" : "file://";
+
 function isAuthors(frame: string): boolean {
-  const file = /file:\/\/[^\s)]+/.exec(frame)?.[0];
+  const file = /file:\/\/.*(?=:\d+:\d+\)?$)/.exec(frame)?.[0];
   if (file === undefined || /\/(node_modules|npm)\/.*\b(zod|commander)\//.test(file)) return false;
-  const inside = file.startsWith(CODE_ROOT.href) ? file.slice(CODE_ROOT.href.length) : undefined;
-  return inside === undefined || /^(examples|tests)\//.test(inside);
+  return !file.startsWith(OUR_ROOT) || /^(examples|tests)\//.test(file.slice(OUR_ROOT.length));
 }
 
 /**
@@ -28,19 +30,11 @@ export function describeError(error: unknown, depth = 0): string {
   const shown = authors.length || expected || error.cause || /^\s+at /m.test(message)
     ? authors
     : frames;
-  const lines = [message, ...shown].join("\n").replace(/file:\/\/\/[^\s)]+/g, asPath);
+  const lines = [message, ...shown].join("\n").replaceAll(FILE_PREFIX, "");
   if (error.cause === undefined || depth >= 5) return lines;
   const cause = describeError(error.cause, depth + 1);
   // The cause of an expected error is worth showing only where it points into the author's code.
   const informative = !expected ||
     (error.cause instanceof Error && (error.cause.stack ?? "").split("\n").some(isAuthors));
   return informative ? `${lines}\nCaused by ${cause}` : lines;
-}
-
-function asPath(url: string): string {
-  try {
-    return fileURLToPath(url);
-  } catch {
-    return url;
-  }
 }

@@ -7,9 +7,9 @@
 # containers with it when it stops.
 
 start_test_engine() {
-  if ! command -v dockerd docker-registry mmdebstrap iptables ip | wc -l | grep -qx 5; then
+  if ! command -v dockerd docker-registry mmdebstrap iptables ip ssh-agent | wc -l | grep -qx 6; then
     DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
-      docker.io docker-registry mmdebstrap iptables iproute2 >/dev/null
+      docker.io docker-registry mmdebstrap iptables iproute2 openssh-client >/dev/null
   fi
 
   local folder

@@ -86,7 +86,7 @@ export class Container {
     if (!info) return;
     const port = debuggerPort(info.Config);
     const published = info.NetworkSettings.Ports?.[port]?.[0].HostPort ?? parseInt(port);
-    log.info(`Debug mode: the debugger's port is 127.0.0.1:${published}`);
+    log.info(`Debug mode: the container's port for a debugger is at 127.0.0.1:${published}`);
   }
 
   async remove(): Promise<void> {

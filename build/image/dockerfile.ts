@@ -34,6 +34,8 @@ export const RUNTIME_FOLDER = "/opt/tesseract/runtime";
 /** The Deno config, its lock file and its node_modules. */
 export const CONFIG_FOLDER = "/opt/tesseract/config";
 const HOME = "/home/tesseract-user";
+/** Programs ask for these first, and most uids have no line in /etc/passwd. */
+const ACCOUNT = { HOME, USER: "tesseract-user", LOGNAME: "tesseract-user" };
 const CACHE_FOLDER = "/opt/tesseract/cache";
 const SETUP_SCRIPT = "/opt/tesseract/setup";
 /** The Vulkan loader, and the libraries that NVIDIA's Vulkan driver links to. */
@@ -52,7 +54,7 @@ export function launcher(program: Layout["program"]): string {
   const command = program === "tesseract"
     ? "tesseract"
     : `deno run -A --cached-only --config ${CONFIG_FOLDER}/deno.json ${RUNTIME_FOLDER}/main.js`;
-  return `#!/bin/sh\nexport ${DEPENDENCIES_READY}=1\nexec ${command} runtime "$@"\n`;
+  return `#!/bin/sh\nexport ${DEPENDENCIES_READY}=1\nexec /usr/local/bin/${command} runtime "$@"\n`;
 }
 
 export function dockerfile(config: Config, layout: Layout): string {
@@ -136,10 +138,7 @@ export function dockerfile(config: Config, layout: Layout): string {
       [RESOURCES_LABEL]: JSON.stringify(config.service.resources),
     }),
     assignments("ENV", "env", {
-      HOME: config.env.HOME ?? HOME,
-      // Programs ask for these first when the uid has no line in /etc/passwd.
-      USER: config.env.USER ?? "tesseract-user",
-      LOGNAME: config.env.LOGNAME ?? "tesseract-user",
+      ...Object.fromEntries(Object.entries(ACCOUNT).filter(([name]) => !(name in config.env))),
       TESSERACT_INPUT_PATH: INPUT_FOLDER,
       TESSERACT_OUTPUT_PATH: OUTPUT_FOLDER,
     }),
@@ -150,7 +149,7 @@ export function dockerfile(config: Config, layout: Layout): string {
       `find /tmp ${HOME} ${OUTPUT_FOLDER} -mindepth 1 -maxdepth 1 -user 9999 -exec rm -rf {} +`,
     ),
     `VOLUME ["${INPUT_FOLDER}", "${OUTPUT_FOLDER}"]`,
-    'ENTRYPOINT ["tesseract-runtime"]',
+    'ENTRYPOINT ["/usr/local/bin/tesseract-runtime"]',
     'CMD ["--help"]',
   ];
 
@@ -201,7 +200,14 @@ function assignment(section: string, name: string, value: string): string {
   if (/[\r\n\0]/.test(value)) {
     throw new UserError(`Cannot build: ${what} has a line break, which a Dockerfile cannot hold`);
   }
-  const line = `${name}="${value.replace(/[\\"$]/g, "\\$&")}"`;
+  // The one expansion: a variable may extend itself, as in PATH: /opt/solver/bin:$PATH.
+  const isSelf = (match: string) =>
+    section === "env" && [`$${name}`, `\${${name}}`].includes(match);
+  const quoted = value.replace(
+    /\$\w+|\$\{\w+\}|[\\"$]/g,
+    (match) => isSelf(match) ? match : `\\${match}`,
+  );
+  const line = `${name}="${quoted}"`;
   const { length } = new TextEncoder().encode(line);
   if (length > MAX_LINE_BYTES) {
     throw new UserError(

@@ -2,6 +2,8 @@ import assert from "node:assert/strict";
 import { buildImage } from "../../../build/image/build.ts";
 import { localProgram, OFFICIAL_DENO_IMAGE, storeProgram } from "../../../build/image/program.ts";
 import { silentLog } from "../../../build/log.ts";
+import { findProgram } from "../../support/components.ts";
+import { eventually } from "../../support/server.ts";
 import {
   connect,
   DENO_RUN,
@@ -10,6 +12,7 @@ import {
   shellIn,
   spawnBesideEngine,
   succeeded,
+  TESSERACT,
   tesseract,
   testWithEngine,
   waitForLine,
@@ -51,7 +54,7 @@ testWithEngine("a build applies every key of the config", async (t) => {
     name: "Full_Model",
     version: "1.2.3",
     description: "file: ./README.md",
-    env: { AWKWARD },
+    env: { AWKWARD, PATH: "/opt/solver:$PATH" },
     labels: { "org.example.team": AWKWARD },
     metadata: { note: AWKWARD, lines: "a\nb" },
     service: { timeout: 5, resources: { memory: "1g" } },
@@ -94,6 +97,7 @@ testWithEngine("a build applies every key of the config", async (t) => {
         "TESSERACT_TIMEOUT=5",
       ]
     ) assert.ok(Env.includes(pair), `${pair} is not in ${Env}`);
+    assert.match(Env.find((pair) => pair.startsWith("PATH=")), /^PATH=\/opt\/solver:.*:\/usr\/bin/);
     assert.ok(!Env.join().includes("ONLY_IN_BUILD"));
     assert.equal(Labels["org.example.team"], AWKWARD);
     assert.deepEqual(JSON.parse(Labels["ai.pasteurlabs.tesseract.metadata"]), config.metadata);
@@ -116,6 +120,21 @@ testWithEngine("a build applies every key of the config", async (t) => {
       "/project/model/output_data",
       "/tmp",
     ]);
+  });
+
+  await t.step("payloads and folders arrive although /tesseract is a link", async () => {
+    const args = [
+      "run",
+      "full_model",
+      "apply",
+      "-",
+      "-o",
+      `${root.path}/out`,
+      "--output-file",
+      "r.json",
+    ];
+    succeeded(await tesseract(args, { input: '{"inputs": {}}' }));
+    assert.match(Deno.readTextFileSync(`${root.path}/out/r.json`), /shared weights/);
   });
 
   await t.step("it adds at most 130 MB to its base", async () => {
@@ -160,43 +179,78 @@ testWithEngine("a failing step shows its own output, with either builder", async
   }
 });
 
-testWithEngine(
-  "npm packages are installed at their locked versions, with no token left",
-  async () => {
-    const script = `${ROOT}tests/build/support/npm_registry.ts`;
-    await using server = spawnBesideEngine([...DENO_RUN, script, "test-token"]);
-    const [port] = await waitForLine(server.stdout, /^\d+$/);
-    const imports = 'import a from "scale"; import b from "offset"; import c from "npm:inline@3";';
-    using model = project({ name: "with_packages" }, {
-      "tesseract_api.ts": modelOf("[a, b, c]", imports),
-      "deno.json": '{"imports": {"scale": "npm:scale@1.0.0"}}',
-      "package.json": '{"dependencies": {"offset": "^2"}}',
-      ".npmrc": `registry=http://127.0.0.1:${port}/\n//127.0.0.1:${port}/:_authToken=\${NPM_TOKEN}`,
-    });
-    const env = { NPM_TOKEN: "test-token", TESSERACT_DOCKER_BUILD_ARGS: "--network host" };
-    const install = {
-      cwd: model.path,
-      env: { ...env, DENO_DIR: `${model.path}/node_modules/.cache` },
-    };
-    succeeded(await runBesideEngine([Deno.execPath(), "install"], install));
-    // Now the range admits 1.1.0, and only the lock file holds it at 1.0.0.
-    for (const name of ["deno.json", "deno.lock"]) {
-      const text = Deno.readTextFileSync(`${model.path}/${name}`);
-      model.write(name, text.replaceAll("npm:scale@1.0.0", "npm:scale@1"));
+testWithEngine("packages are installed at build time, at their locked versions", async (t) => {
+  const script = `${ROOT}tests/build/support/registry.ts`;
+  await using server = spawnBesideEngine([...DENO_RUN, script, "test-token"]);
+  const [port] = await waitForLine(server.stdout, /^\d+$/);
+  const JSR_URL = `http://127.0.0.1:${port}/`;
+  const npmrc = `registry=${JSR_URL}\n//127.0.0.1:${port}/:_authToken=\${NPM_TOKEN}`;
+  const env = { NPM_TOKEN: "test-token", TESSERACT_DOCKER_BUILD_ARGS: "--network host" };
+  const engine = await connect(env);
+  /** Locks scale at 1.0.0, then widens its range, so that only the lock keeps it from 1.1.0. */
+  async function lock(model, command, files, [exact, range]) {
+    const cache = { JSR_URL, DENO_DIR: `${model.path}/node_modules/.cache` };
+    succeeded(await runBesideEngine(command, { cwd: model.path, env: { ...env, ...cache } }));
+    for (const name of files) {
+      model.write(name, Deno.readTextFileSync(`${model.path}/${name}`).replaceAll(exact, range));
     }
+  }
 
-    const engine = await connect(env);
+  await t.step("from deno.json, package.json and the code, with no token left behind", async () => {
+    const imports = `import a from "scale"; import b from "offset";
+      import c from "npm:inline@3"; import d from "units";`;
+    using model = project({ name: "with_packages", env: { JSR_URL } }, {
+      "tesseract_api.ts": modelOf("[a, b, c, d]", imports),
+      "deno.json": '{"imports": {"scale": "npm:scale@1.0.0", "units": "jsr:@lab/units@1"}}',
+      "package.json": '{"dependencies": {"offset": "^2"}}',
+      ".npmrc": npmrc,
+    });
+    const files = ["deno.json", "deno.lock"];
+    await lock(model, [Deno.execPath(), "install"], files, ["npm:scale@1.0.0", "npm:scale@1"]);
     await buildImage(model.path, { engine });
     const value = await valueOf("with_packages", "--user=4321", "--docker-args=--read-only");
-    assert.equal(value, "scale@1.0.0,offset@2.0.0,inline@3.0.0");
+    assert.equal(value, "scale@1.0.0,offset@2.0.0,inline@3.0.0,jsr");
     const history = await engine.call("GET", "/images/with_packages/history");
     assert.ok(!JSON.stringify(history).includes("test-token"));
-    assert.equal(await shellIn("with_packages", "find /opt /tesseract -name .npmrc"), "");
-  },
-);
+    assert.equal(await shellIn("with_packages", "find /opt /tesseract/ -name .npmrc"), "");
+  });
+
+  await t.step("from npm's own lock file", async () => {
+    using model = project({ name: "with_npm_lock", env: { JSR_URL } }, {
+      "tesseract_api.ts": modelOf("a", 'import a from "scale";'),
+      "package.json": '{"dependencies": {"scale": "1.0.0"}}',
+      ".npmrc": npmrc,
+    });
+    const install = ["npm", "install", "--package-lock-only", "--no-audit", "--no-update-notifier"];
+    const files = ["package.json", "package-lock.json"];
+    await lock(model, install, files, ['"scale": "1.0.0"', '"scale": "^1.0.0"']);
+    assert.match(Deno.readTextFileSync(`${model.path}/package.json`), /\^1/);
+    await buildImage(model.path, { engine });
+    assert.equal(await valueOf("with_npm_lock"), "scale@1.0.0");
+  });
+}, { needs: "npm", available: findProgram("npm") });
+
+testWithEngine("Ctrl-C during a build leaves no container", async () => {
+  const engine = await connect();
+  const custom_build_steps = ["RUN echo Started$((1+1)) && sleep 601"];
+  using model = project({ name: "interrupted", build_config: { custom_build_steps } });
+  const sleepers = async () => {
+    const all = await engine.call("GET", "/containers/json", { query: { all: true } });
+    return all.filter(({ Command }) => Command.includes("sleep 601")).length;
+  };
+  await using child = spawnBesideEngine([...TESSERACT, "--loglevel=debug", "build", model.path]);
+  await waitForLine(child.stderr, /Started2/);
+  assert.equal(await sleepers(), 1);
+  child.kill("SIGINT");
+  await eventually(async () => await sleepers() === 0);
+});
 
 testWithEngine("docker build accepts a generated context", async () => {
-  using model = project({ name: "generated" });
+  // As `tesseract init` leaves it, with "tesseract" mapped to types for the editor.
+  using model = project({ name: "generated" }, {
+    "deno.json": '{"imports": {"tesseract": "./.tesseract/mod.d.ts"}}',
+    ".tesseract/mod.d.ts": "export {};",
+  });
   const args = ["build", model.path, "--generate-only", "--build-dir", `${model.path}/context`];
   // No engine is needed for this.
   const env = { DOCKER_HOST: `unix://${model.path}/absent.sock` };
@@ -215,7 +269,9 @@ testWithEngine("only a build that needs a session uses the docker command", asyn
       setup_script: "setup.sh",
       custom_build_steps: ["RUN --mount=type=cache,target=/cache true"],
     },
-  }, { "setup.sh": "cat /run/secrets/key | wc -c >/opt/length" });
+  }, {
+    "setup.sh": 'cat /run/secrets/key | wc -c >/opt/length; echo "$SSH_AUTH_SOCK" >/opt/agent',
+  });
   const secrets = ["id=key,env=KEY"];
   const missing = await connect({
     TESSERACT_DOCKER_EXECUTABLE: "absent-docker",
@@ -228,9 +284,17 @@ testWithEngine("only a build that needs a session uses the docker command", asyn
   await buildImage(model.path, { engine: missing });
   assert.equal(await shellIn("with_secret", "cat /opt/length"), "0");
 
-  const engine = await connect({ TESSERACT_DOCKER_EXECUTABLE: "/usr/bin/docker", KEY: "12345" });
-  await buildImage(model.path, { engine, secrets });
-  assert.equal(await shellIn("with_secret", "cat /opt/length; test ! -e /run/secrets/key"), "5");
+  const SSH_AUTH_SOCK = `${model.path}/.git/agent.sock`;
+  model.write(".git/HEAD", "");
+  await using agent = spawnBesideEngine(["ssh-agent", "-D", "-a", SSH_AUTH_SOCK]);
+  await waitForLine(agent.stdout, /SSH_AUTH_SOCK/);
+  const env = { TESSERACT_DOCKER_EXECUTABLE: "/usr/bin/docker", KEY: "12345", SSH_AUTH_SOCK };
+  await buildImage(model.path, { engine: await connect(env), secrets, forwardSshAgent: true });
+  const seen = await shellIn(
+    "with_secret",
+    "cat /opt/length /opt/agent; test ! -e /run/secrets/key",
+  );
+  assert.match(seen, /^5\n\/run\/buildkit\/ssh_agent/);
 });
 
 testWithEngine("Deno comes from its own image when this machine's cannot serve", async () => {

@@ -100,6 +100,22 @@ testWithEngine("we drive an image that holds the Python runtime", async (t) => {
     assert.deepEqual([...new Float64Array(Uint8Array.fromBase64(y.data.buffer).buffer)], [8]);
   });
 
+  await t.step("test, with the mounts of its cli_config", async () => {
+    const array = (data) => ({ object_type: "array", shape: [1], dtype: "float64", data });
+    folder.write("cases/data/x.bin", Float64Array.of(2));
+    folder.write(
+      "cases/cube.json",
+      JSON.stringify({
+        endpoint: "apply",
+        payload: { inputs: { x: array({ buffer: "x.bin:0", encoding: "binref" }) } },
+        expected_outputs: { y: array({ buffer: [8], encoding: "json" }) },
+        cli_config: { input_path: "data", volume_mounts: ["data:/extra:ro"] },
+      }),
+    );
+    const result = await tesseract(["run", "cube", "test", `@${folder.path}/cases/cube.json`]);
+    assert.equal(JSON.parse(succeeded(result)).status, "passed");
+  });
+
   await t.step("inspect", async () => {
     const info = JSON.parse(succeeded(await tesseract(["inspect", "cube"])));
     assert.deepEqual([info.version, Object.keys(info.differentiable_inputs)], ["2.0.0", ["x"]]);

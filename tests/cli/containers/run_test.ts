@@ -10,7 +10,8 @@ import {
   waitForLine,
 } from "../../build/support/engine.ts";
 import { folderWith } from "../../build/support/folders.ts";
-import { buildSquare, request } from "./support.ts";
+import { eventually } from "../../support/server.ts";
+import { buildSquare, fetchBesideEngine, request } from "./support.ts";
 
 testWithEngine("tesseract run on an image", async (t) => {
   const { engine, image } = await buildSquare("run");
@@ -43,6 +44,12 @@ testWithEngine("tesseract run on an image", async (t) => {
     const [file, offset] = y.data.buffer.split(":");
     const bytes = Deno.readFileSync(`${folder.path}/out/new/${file}`);
     assert.deepEqual([new Float64Array(bytes.buffer, Number(offset), 1)[0], text], [9, "noted"]);
+  });
+
+  await t.step("an upload is read on this side", async () => {
+    using folder = folderWith({ "note.txt": "uploaded" });
+    const args = ["apply", "--upload", "note=note.txt", request({ x: [] })];
+    assert.equal((await result(args, { cwd: folder.path })).text, "uploaded");
   });
 
   await t.step("variables, volumes and docker flags reach the container", async () => {
@@ -93,6 +100,14 @@ testWithEngine("tesseract run on an image", async (t) => {
     assert.ok(info.endpoints.includes("jacobian"));
     assert.deepEqual(info.differentiable_inputs, { x: { shape: [null], dtype: "float64" } });
     assert.deepEqual(Object.keys(info.schemas.Apply_OutputSchema.properties), ["y", "text"]);
+  });
+
+  await t.step("with --debug it waits for a debugger, at the port that it names", async () => {
+    const args = ["run", image, "apply", request({ x: [] }), "--debug"];
+    await using child = spawnBesideEngine([...TESSERACT, ...args]);
+    const [, address] = await waitForLine(child.stderr, /for a debugger is at (\S+)/);
+    const version = () => fetchBesideEngine(`http://${address}/json/version`).catch(() => {});
+    assert.match(await eventually(version), /Protocol-Version/);
   });
 
   await t.step("Ctrl-C and a cancelled signal stop the run", async () => {

@@ -2,7 +2,8 @@ import { buildImage } from "../../../build/image/build.ts";
 import { connect, DENO_RUN, runBesideEngine, succeeded } from "../../build/support/engine.ts";
 import { folderWith } from "../../build/support/folders.ts";
 
-export const SQUARE = `import { array, differentiable, finiteDifferences, z } from "tesseract";
+export const SQUARE =
+  `import { array, differentiable, file, finiteDifferences, z } from "tesseract";
 
   const start = Deno.env.get("START");
   if (start === "throw") throw new Error("The mesh is missing");
@@ -11,6 +12,7 @@ export const SQUARE = `import { array, differentiable, finiteDifferences, z } fr
   export const InputSchema = z.object({
     x: differentiable(array([null], "float64")),
     read: z.string().optional(),
+    note: file().optional(),
     action: z.enum(["hang", "hoard", "throw"]).optional(),
   });
   export const OutputSchema = z.object({
@@ -19,7 +21,7 @@ export const SQUARE = `import { array, differentiable, finiteDifferences, z } fr
   });
 
   /** Squares each element. */
-  export async function apply({ x, read, action }) {
+  export async function apply({ x, note, read = note?.path, action }) {
     if (action) console.log("Starting to " + action);
     if (action === "throw") throw new Error("Diverged");
     if (action === "hang") await new Promise((resolve) => setTimeout(resolve, 600_000));

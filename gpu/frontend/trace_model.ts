@@ -63,6 +63,7 @@ function trace(
   const place = handler.reach?.().location;
   if (place) t.at({ loc: { source: place.file, start: { ...place, column: place.column - 1 } } });
 
+  t.longestOutput = Math.max(0, ...request.outputShapes?.flat() ?? []);
   const { value, leaves } = traceInputs(t, request, found);
   const result = handler.call!([value, contextOf(t)], self);
   const arrays = request.outputPaths.map((path, i) => {

@@ -6,7 +6,7 @@ import { setField } from "../trace/elements.ts";
 import { makeList, makeStruct } from "../trace/heap.ts";
 import { settle } from "../trace/scalars.ts";
 import type { Tracer } from "../trace/tracer.ts";
-import { type Callable, isHeap, record, type Value } from "../trace/values.ts";
+import { type Callable, is, isHeap, record, type Value } from "../trace/values.ts";
 import { unsupported } from "./invoke.ts";
 import { keyOf } from "./members.ts";
 import { reachOf } from "./module_state.ts";
@@ -96,9 +96,13 @@ export function makeClass(outer: Scope, node: AnyNode & Class): Value {
     const key = keyOf(t, evaluateKey(scope, member));
     t.at(member);
     if (member.type === "PropertyDefinition") fields.push({ ...member, key });
-    else if (member.kind === "get" || member.kind === "set") {
-      (member.static ? statics : methods)[key] = t.unusable("a getter or setter", "Use a method.");
-    } else (member.static ? statics : methods)[key] = makeFunction(scope, member.value);
+    else if (member.kind === "set" || (member.kind === "get" && member.static)) {
+      t.refuse("a setter or a static getter", "Use a method.");
+    } else {
+      const method = makeFunction(scope, member.value);
+      const getter = member.kind === "get" && is(method, "callable");
+      (member.static ? statics : methods)[key] = getter ? { ...method, getter } : method;
+    }
   }
 
   function initialise(self: Value, isStatic: boolean, set: (key: string, value: Value) => void) {

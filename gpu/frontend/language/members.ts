@@ -58,7 +58,8 @@ export function getMember(m: Machine, operand: Value, key: Value): Value {
     const inherited = name in Object.prototype
       ? unsupported(t, `"${name}" of an object`)
       : undefined;
-    return object.prototype?.methods?.[name] ?? inherited;
+    const member = object.prototype?.methods?.[name] ?? inherited;
+    return is(member, "callable") && member.getter ? member.call!([], object) : member;
   }
   if (is(object, "callable")) {
     return object.member ? object.member(name) : unsupported(t, `"${name}" of a function`);
@@ -96,7 +97,8 @@ export function setMember(t: Tracer, operand: Value, key: Value, value: Value): 
   const object = usable(t, operand);
   if (is(object, "struct") && object.prototype !== ITERATOR) {
     const name = keyOf(t, key);
-    const accessor = is(object.prototype?.methods?.[name], "unusable") || name === "__proto__";
+    const method = object.prototype?.methods?.[name];
+    const accessor = (is(method, "callable") && method.getter) || name === "__proto__";
     if (!accessor) return setField(t, object, name, value);
   } else if (is(object, "sequence")) {
     if (isIndex(t, key)) return setElement(t, object, toWhole(t, key, "an index"), value);

@@ -1,5 +1,5 @@
 import type { AnyNode, SwitchStatement, VariableDeclaration } from "acorn";
-import { lexicalNames } from "../source/syntax.ts";
+import { lexicalNames, perNode } from "../source/syntax.ts";
 import { branch, jump, labelled } from "../trace/control.ts";
 import { binary } from "../trace/operators.ts";
 import { settle } from "../trace/scalars.ts";
@@ -8,7 +8,7 @@ import { evaluateTest } from "./expressions.ts";
 import { makeFunction, returned } from "./functions.ts";
 import { executeLoop, isLoop } from "./loop_statements.ts";
 import { reference } from "./patterns.ts";
-import { swapsRows } from "./row_swap.ts";
+import { traceIdiom } from "./row_idioms.ts";
 import type { Scope } from "./scope.ts";
 
 /** Declares a block's names, and gives its functions their values. */
@@ -36,22 +36,18 @@ export function execute(scope: Scope, node: AnyNode, labels: readonly string[] =
     case "FunctionDeclaration":
       return;
     case "ExpressionStatement":
-      if (!swapsRows(scope, node)) scope.evaluateAs("t", node.expression);
-      return;
+      return void scope.evaluate(node.expression);
     case "VariableDeclaration":
       return declare(scope, node);
     case "ClassDeclaration":
       return scope.initialise(node.id!.name, scope.evaluate(node));
-    case "BlockStatement": {
-      const inner = hoist(scope.child(), node);
-      for (const statement of node.body) execute(inner, statement);
-      return;
-    }
+    case "BlockStatement":
+      return executeFrom(hoist(scope.child(), node), node.body, 0);
     case "IfStatement": {
       const test = evaluateTest(scope, node.test);
       t.at(node);
       const otherwise = () => node.alternate ? execute(scope, node.alternate) : undefined;
-      return void branch(t, test, () => execute(scope, node.consequent), otherwise);
+      return void branch(t, test, () => executeFrom(scope, alone(node.consequent), 0), otherwise);
     }
     case "LabeledStatement": {
       const { name } = node.label;
@@ -81,6 +77,16 @@ export function execute(scope: Scope, node: AnyNode, labels: readonly string[] =
       return execute(scope, node.block);
     default:
       t.refuse("this statement", "Write it with loops, arrays, objects and Math.");
+  }
+}
+
+const alone = perNode((statement: AnyNode) => [statement]);
+
+function executeFrom(scope: Scope, block: readonly AnyNode[], start: number): void {
+  for (let at = start; at < block.length;) {
+    const taken = traceIdiom(scope, block, at, () => executeFrom(scope, block, at + 1));
+    if (taken === 0) execute(scope, block[at]);
+    at += taken || 1;
   }
 }
 

@@ -4,10 +4,11 @@ import type { Expr, Statement, Variable } from "../../ir/ir.ts";
 import { eachStatement } from "../../ir/walk.ts";
 import type { Cell } from "./cell.ts";
 import { defineInt, hull, intExpr, isWhole, rangeOf } from "./integers.ts";
+import { type Demand, Join, JoinVariables } from "./join.ts";
 import { removeJumps } from "./jumps.ts";
-import { type Demand, JoinVariables, Merge } from "./merge.ts";
+import { mergeCells, mergeValues } from "./merge.ts";
 import { boolExpr, floatExpr, negate, type Numeric, truth } from "./scalars.ts";
-import { materialise } from "./tables.ts";
+import { moveToMemory } from "./tables.ts";
 import { DEAD_END, type Edge, type Label, type Tracer } from "./tracer.ts";
 import { type Bool, float, is, typeOf, type Value } from "./values.ts";
 
@@ -35,10 +36,10 @@ export function explore(t: Tracer, run: () => Value | void, block: Statement[] =
   }
 }
 
-export function satisfy(t: Tracer, { edge, sequence, like }: Demand): void {
+export function satisfy(t: Tracer, { edge, heap, like }: Demand): void {
   const path = explore(t, () => {
     t.journal.apply(edge.changes);
-    materialise(t, sequence, like);
+    moveToMemory(t, heap, like);
   }, edge.block);
   edge.changes = path.edge!.changes;
 }
@@ -59,9 +60,9 @@ function join(t: Tracer, edges: readonly Edge[]): Value {
     t.journal.apply(edges[0].changes);
     return edges[0].value;
   }
-  const merge = new Merge(t, edges, new JoinVariables(false));
-  const cells = merge.cells(changedCells(t, edges));
-  const value = merge.value(edges.map((edge) => edge.value), t.hint);
+  const merge = new Join(t, edges, new JoinVariables(false));
+  const cells = mergeCells(merge, changedCells(t, edges));
+  const value = mergeValues(merge, edges.map((edge) => edge.value), t.hint);
   if (merge.demands.length > 0) {
     for (const demand of merge.demands) satisfy(t, demand);
     return join(t, edges);
@@ -107,8 +108,8 @@ function choose(t: Tracer, condition: Bool, yes: Edge, no: Edge): Value {
   if (typeOf(a) !== "number") return undefined;
   if (isWhole(a) && isWhole(b)) {
     const ranges = [
-      rangeOf(t, a, yes.changes.get(t.facts)),
-      rangeOf(t, b, no.changes.get(t.facts)),
+      rangeOf(t, a, yes.changes.get(t.facts) ?? t.facts.value),
+      rangeOf(t, b, no.changes.get(t.facts) ?? t.facts.value),
     ];
     return defineInt(t, select(condition.expr, intExpr(a), intExpr(b)), hull(ranges));
   }

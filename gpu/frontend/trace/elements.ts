@@ -71,11 +71,25 @@ export function itemAt(t: Tracer, sequence: Sequence, index: Whole): Item {
 }
 
 export function getElement(t: Tracer, sequence: Sequence, index: Whole): Value {
+  if (sequence.pending) return besidePending(t, sequence, index);
   const length = lengthOf(t, sequence);
   if (typeof index === "number" && (index < 0 || index >= rangeOf(t, length).hi)) return undefined;
   ensureIndex(t, index, length);
   const item = itemAt(t, sequence, index);
   return is(item, "hole") ? t.fault(HOLE_READ) : item;
+}
+
+function besidePending(t: Tracer, sequence: Sequence, index: Whole): Value {
+  const pending = sequence.pending!;
+  const same = compareInts(t, "eq", index, pending.index);
+  if (same === true) return pending.row;
+  if (compareInts(t, "lt", index, pending.index) !== true) throw pending.error;
+  sequence.pending = undefined;
+  try {
+    return getElement(t, sequence, index);
+  } finally {
+    sequence.pending = pending;
+  }
 }
 
 /** The elements, ready to change, if the list can go on being held one by one. */
@@ -95,7 +109,10 @@ export function setElement(t: Tracer, sequence: Sequence, index: Whole, value: V
   const length = lengthOf(t, sequence);
   const grows = flavour === "Array" && rangeOf(t, subtract(index, length)).lo >= 0;
   if (grows) ensureResizable(t, sequence);
-  else ensureIndex(t, index, length);
+  else {
+    if (flavour === "Array") peelIfGrowing(t, sequence, index, length);
+    ensureIndex(t, index, length);
+  }
   const items = heldItems(t, sequence, index, value);
   if (items) {
     while (items.length < (index as number)) items.push(HOLE);
@@ -116,6 +133,17 @@ export function setElement(t: Tracer, sequence: Sequence, index: Whole, value: V
   put(t, stored.item, add(stored.offset, grows ? length : index), value);
 }
 
+/** A list that only a loop's first iteration fills has a known length once that is set apart. */
+function peelIfGrowing(t: Tracer, sequence: Sequence, index: Whole, length: Whole): void {
+  if (typeof length === "number" || compareInts(t, "lt", index, length) === true) return;
+  if (t.loops.some(({ strict, began }) => strict && began > sequence.born)) {
+    t.refuseUnlessUnrolled(
+      "a write that may or may not lengthen a list",
+      "Allocate it at its final size.",
+    );
+  }
+}
+
 function ensureResizable(t: Tracer, sequence: Sequence): void {
   const content = contentOf(t, sequence);
   if (!sequence.fixed && (content.kind !== "stored" || content.owner)) return;
@@ -133,7 +161,10 @@ function reserve(t: Tracer, sequence: Sequence, { item }: Stored, length: Whole)
   const anchor = anchorOf(item);
   const lines = growth.get(anchor) ?? new Map<string, number>();
   const loops = t.loops.filter(({ began }) => began > sequence.born);
-  const runs = loops.reduce((product, { trips }) => product * (trips ?? UNBOUNDED_TRIPS), t.copies);
+  const runs = loops.reduce(
+    (product, { trips }) => product * (trips ?? Math.max(UNBOUNDED_TRIPS, t.longestOutput)),
+    t.copies,
+  );
   growth.set(
     anchor,
     lines.set(JSON.stringify([...t.calls, t.node].map((it) => t.locate(it))), runs),

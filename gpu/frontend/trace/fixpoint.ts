@@ -24,8 +24,9 @@ import {
   subtract,
   within,
 } from "./integers.ts";
-import { type Demand, JoinVariables, Merge } from "./merge.ts";
-import { materialise, SHORT } from "./tables.ts";
+import { type Demand, Join, JoinVariables } from "./join.ts";
+import { mergeCells } from "./merge.ts";
+import { moveToMemory, SHORT } from "./tables.ts";
 import { DEAD_END, type Edge, type Tracer } from "./tracer.ts";
 import type { Value, Whole } from "./values.ts";
 
@@ -48,6 +49,7 @@ export function traceLoop(t: Tracer, attempt: Attempt): Outcome {
   const trips = attempt.count && rangeOf(t, attempt.count.trips).hi;
   t.loops.push({
     began: t.tick(),
+    strict: attempt.strict,
     trips: trips !== undefined && trips < 2 ** 24 ? trips : undefined,
   });
   try {
@@ -171,13 +173,13 @@ class Fixpoint {
   }
 
   /** Joins all the edges so far, and gives the cells for the top of the next pass. */
-  #merge(): [Merge, Changes] {
+  #merge(): [Join, Changes] {
     const t = this.#t;
     const cells = [...changedCells(t, this.#edges)].filter((cell) =>
       cell.value !== UNSET && cell !== this.#attempt.count?.cell && !this.#strides.has(cell)
     );
-    const merge = new Merge(t, this.#edges, this.#variables);
-    const { edge } = explore(t, () => t.journal.apply(merge.cells(cells)));
+    const merge = new Join(t, this.#edges, this.#variables);
+    const { edge } = explore(t, () => t.journal.apply(mergeCells(merge, cells)));
     const later = merge.demands.filter((demand) => demand.edge !== this.#edges[0]);
     for (const demand of later) satisfy(t, demand);
     return later.length > 0 ? this.#merge() : [merge, edge!.changes];
@@ -187,21 +189,21 @@ class Fixpoint {
     const t = this.#t;
     const trips = this.#attempt.count?.trips;
     return typeof trips === "number" && trips <= FEW_TRIPS && trips * t.copies <= FEW_COPIES &&
-      demands.some(({ sequence }) => rangeOf(t, lengthOf(t, sequence)).hi <= SHORT);
+      demands.some(({ heap }) =>
+        heap.kind === "sequence" && rangeOf(t, lengthOf(t, heap)).hi <= SHORT
+      );
   }
 
   /** Moves lists to memory before the loop, and forgets the passes that had them elsewhere. */
   #restartAfter(demands: readonly Demand[]): void {
-    for (const { sequence, like } of demands) {
-      materialise(this.#t, sequence, like);
-    }
+    for (const { heap, like } of demands) moveToMemory(this.#t, heap, like);
     this.#edges.length = 1;
     this.#variables = new JoinVariables(true);
     this.#strides = new Map();
     this.#header = new Map();
   }
 
-  #emit(body: Statement[], { moves }: Merge, edge?: Edge): void {
+  #emit(body: Statement[], { moves }: Join, edge?: Edge): void {
     const t = this.#t;
     const { count } = this.#attempt;
     for (const statement of assignments(moves[0])) t.emit(statement);

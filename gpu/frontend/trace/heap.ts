@@ -34,8 +34,8 @@ export const MODULE_STATE: Freeze = {
   advice: "Declare it inside apply, so that no evaluation depends on an earlier one.",
 };
 
-/** The sequence that a content cell belongs to. */
-export const sequenceOf = new WeakMap<Cell<unknown>, Sequence>();
+/** The array or object that a content cell belongs to. */
+export const ownerOf = new WeakMap<Cell<unknown>, Heap>();
 
 export function makeSequence(
   t: Tracer,
@@ -52,7 +52,7 @@ export function makeSequence(
   };
   sequence.content.name = t.hint;
   sequence.length.name = "length";
-  sequenceOf.set(sequence.content, sequence);
+  ownerOf.set(sequence.content, sequence);
   return sequence;
 }
 
@@ -62,7 +62,10 @@ export function makeList(t: Tracer, items: Item[], flavour: Flavour = "Array"): 
 
 export function makeStruct(t: Tracer, content: Fields | Row, prototype?: Callable): Struct {
   const cell = t.cell<typeof content | Unusable>(content);
-  return { kind: "struct", born: t.tick(), prototype, content: cell };
+  const struct: Struct = { kind: "struct", born: t.tick(), prototype, content: cell };
+  cell.name = t.hint;
+  ownerOf.set(cell, struct);
+  return struct;
 }
 
 export function makeObject(t: Tracer, entries: Iterable<readonly [string, Value]>): Struct {
@@ -82,6 +85,7 @@ export function overColumn(t: Tracer, flavour: Flavour, length: Whole, item: Col
 
 export function lengthOf(t: Tracer, sequence: Sequence): Whole {
   if (sequence.unknown) throw new Refused(sequence.unknown);
+  if (sequence.pending) throw sequence.pending.error;
   const length = toWhole(t, t.read(sequence.length), "a length");
   const content = typeof length !== "number" && t.loops.length === 0 && t.read(sequence.content);
   if (content && content.kind === "stored" && content.owner) {
@@ -98,6 +102,7 @@ export function contentOf(t: Tracer, heap: Struct): Fields | Row;
 export function contentOf(t: Tracer, heap: Heap): Content;
 export function contentOf(t: Tracer, heap: Heap): Content {
   if (heap.unknown) throw new Refused(heap.unknown);
+  if (heap.kind === "sequence" && heap.pending) throw heap.pending.error;
   const content = t.read(heap.content as Cell<Content | Unusable>);
   if (content.kind === "unusable") throw new Refused(content.refusal, true);
   if (leasesOf(content).some((it) => it.group.state.lapsed > it.since)) {

@@ -42,7 +42,7 @@ export function rangeOf(t: Tracer, whole: Whole, facts: unknown = t.facts.value)
   let [lo, hi] = [whole.constant, whole.constant];
   for (const [variable, factor] of whole.terms) {
     let range = t.ranges.get(variable) ?? INT32;
-    for (let fact = facts as FactList | undefined; fact; fact = fact.next) {
+    for (let fact = facts as FactList | null; fact; fact = fact.next) {
       if (fact.variable === variable) range = intersect(range, fact);
     }
     lo += factor * (factor > 0 ? range.lo : range.hi);

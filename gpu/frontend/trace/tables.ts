@@ -272,3 +272,14 @@ export function materialise(t: Tracer, sequence: Sequence, like: Form = NO_FORM)
   t.write(sequence.content, stored);
   return stored;
 }
+
+/** Like `materialise`, for an object too: it becomes the one row of a list of its own. */
+export function moveToMemory(t: Tracer, heap: Heap, like?: Form): void {
+  if (heap.kind === "sequence") return void materialise(t, heap, like);
+  if (contentOf(t, heap).kind === "row") return;
+  const layout = t.naming(heap.content.name, () => allocateLayout(t, formOf(t, heap), 1));
+  const writer = new Writer(t, true);
+  writer.put(layout, 0, heap);
+  writer.flush();
+  t.write(heap.content, rowOf(t, layout as StructLayout, 0));
+}

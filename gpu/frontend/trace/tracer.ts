@@ -36,7 +36,7 @@ export interface Label {
 }
 
 export interface FactList extends Fact {
-  readonly next?: FactList;
+  readonly next: FactList | null;
 }
 
 /** A discovery that bears on code traced earlier in the same loop, which runs again after it. */
@@ -51,6 +51,8 @@ export interface OpenLoopInfo {
   readonly began: number;
   /** The most iterations that it can run, if that is known. */
   readonly trips?: number;
+  /** Whether this is a first try, after which its first iteration can still be set apart. */
+  readonly strict: boolean;
 }
 
 interface Located {
@@ -73,7 +75,7 @@ export class Tracer {
   readonly pointers = new Map<Variable, Group>();
   readonly ranges = new Map<Variable, Range>();
   /** Tighter ranges that hold on the current path. */
-  readonly facts = new Cell<FactList | undefined>();
+  readonly facts = new Cell<FactList | null>();
   readonly hazards: Hazard[] = [];
   readonly loops: OpenLoopInfo[] = [];
   /** The author's calls that are under way. */
@@ -89,6 +91,8 @@ export class Tracer {
   reads?: Set<object>;
   /** The name that the value being computed is about to get. */
   hint = "t";
+  /** The largest size that an output is expected to have along any axis. */
+  longestOutput = 0;
   lastFault?: Refusal;
   budget = TRACE_BUDGET;
   /** While set, code that needs a statement throws `NEEDS_CODE`. */
@@ -105,7 +109,7 @@ export class Tracer {
     this.barred = barred;
     this.settings = settings;
     this.#file = file;
-    this.facts.value = undefined;
+    this.facts.value = null;
   }
 
   tick(): number {
@@ -214,7 +218,7 @@ export class Tracer {
 
   assume(facts: readonly Fact[]): void {
     for (const fact of facts) {
-      this.write(this.facts, { ...fact, next: this.facts.value as FactList | undefined });
+      this.write(this.facts, { ...fact, next: this.facts.value as FactList | null });
     }
   }
 

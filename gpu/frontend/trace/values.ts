@@ -87,8 +87,8 @@ export interface Freeze {
   readonly shortcut?: Shortcut;
 }
 
-/** Ways to keep short lists in variables, and not in memory. */
-export type Shortcut = "join by value" | "copy into lists";
+/** Ways to keep short lists and objects in variables, and not in memory. */
+export type Shortcut = "join lists by value" | "join objects by value" | "copy into lists";
 
 interface HeapObject {
   /** When it was made, on the tracer's clock; 0 for what a module made as it loaded. */
@@ -116,6 +116,8 @@ export interface Sequence extends HeapObject {
   readonly content: Cell<Items | Repeat | Stored | Unusable>;
   /** Set once another sequence stands for this one, and would miss a change of length. */
   fixed?: boolean;
+  /** A row that the list holds by now, but that is stored only once it is full. */
+  pending?: { readonly index: Whole; readonly row: Sequence; readonly error: Error };
 }
 
 /** An element of a list that was never assigned. */
@@ -205,6 +207,8 @@ export interface Callable {
   readonly reach?: () => Reach;
   /** Whether a call gives a promise of what `call` returns. */
   readonly async?: boolean;
+  /** Whether it is a class's getter, which reading the member calls. */
+  readonly getter?: boolean;
 }
 
 export interface Reach {

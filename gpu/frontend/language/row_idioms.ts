@@ -1,0 +1,138 @@
+/**
+ * Rows in memory have one length and cannot move. These are the common ways to write code that
+ * seems to need otherwise: swapping two rows, and putting a row in its list before it is filled.
+ */
+import type { AnyNode } from "acorn";
+import { children, isFunction, perNode } from "../source/syntax.ts";
+import { setElement } from "../trace/elements.ts";
+import { anchorOf, contentOf, ensureMutable, lapse, lengthOf, makeList } from "../trace/heap.ts";
+import { toWhole } from "../trace/scalars.ts";
+import { materialise } from "../trace/tables.ts";
+import { is, type Sequence, typeOf, type Value } from "../trace/values.ts";
+import { present } from "./iteration.ts";
+import * as prelude from "./prelude.ts";
+import type { Scope } from "./scope.ts";
+
+/** Code made only of names, elements, lists and assignments, with `?` for anything else. */
+function sketch(node: AnyNode | null | undefined): string {
+  switch (node?.type) {
+    case "Identifier":
+      return node.name;
+    case "ExpressionStatement":
+      return sketch(node.expression);
+    case "MemberExpression":
+      return sketch(node.object) +
+        (node.computed ? `[${sketch(node.property)}]` : `.${sketch(node.property)}`);
+    case "ArrayExpression":
+    case "ArrayPattern":
+      return `[${node.elements.slice(0, 3).map(sketch)}]`;
+    case "AssignmentExpression":
+      return sketch(node.left) + node.operator + sketch(node.right);
+    case "VariableDeclaration":
+      return `let ${node.declarations.map(({ id, init }) => `${sketch(id)}=${sketch(init)}`)}`;
+    case "CallExpression":
+      return `${sketch(node.callee)}(${node.arguments.map(sketch)})`;
+    default:
+      return "?";
+  }
+}
+
+const SWAP = /^\[(\w+)\[(\w+)\],\1\[(\w+)\]\]=\[\1\[\3\],\1\[\2\]\];/;
+const SWAP_BY_NAME = /^let (\w+)=(\w+)\[(\w+)\];\2\[\3\]=\2\[(\w+)\];\2\[\4\]=\1;/;
+const EARLY_ROW = /^(\w+)(?:\[(\w+)\]=(\w+|\[\])|\.push\((\w+|\[\])\));/;
+
+const sketchesOf = perNode((block: readonly AnyNode[]) => {
+  const lines = block.map((statement) => `${sketch(statement)};`);
+  return lines.map((_, at) => lines.slice(at, at + 3).join(""));
+});
+
+/** Traces an idiom that starts at a block's statement, and returns how many statements it took. */
+export function traceIdiom(
+  scope: Scope,
+  block: readonly AnyNode[],
+  at: number,
+  runRest: () => void,
+): number {
+  if (scope.t.loading) return 0;
+  const text = sketchesOf(block)[at];
+  const [swap, named, early] = [SWAP, SWAP_BY_NAME, EARLY_ROW].map((pattern) => pattern.exec(text));
+  if (swap || named || early) scope.t.at(block[at]);
+  if (swap) return swapRows(scope, swap[1], swap[2], swap[3]) ? 1 : 0;
+  if (named) {
+    const row = swapRows(scope, named[2], named[3], named[4]);
+    if (row) scope.initialise(named[1], row);
+    return row ? 3 : 0;
+  }
+  const fits = early && at + 1 < block.length && !block.slice(at).some((it) => mayLeave(it));
+  return fits && fillRowFirst(scope, early[1], early[2], early[3] ?? early[4], runRest)
+    ? block.length - at
+    : 0;
+}
+
+function listNamed(scope: Scope, name: string): Sequence | undefined {
+  const value = scope.read(name);
+  return is(value, "sequence") && value.flavour === "Array" ? value : undefined;
+}
+
+/** Exchanges the numbers of two rows, and returns the second. */
+function swapRows(scope: Scope, list: string, first: string, second: string): Value {
+  const { t } = scope;
+  const rows = listNamed(scope, list);
+  if (!rows || [first, second].some((name) => typeOf(scope.read(name)) !== "number")) return;
+  const indices = [first, second].map((name) => toWhole(t, scope.read(name), "an index"));
+  if (contentOf(t, rows).kind !== "stored" && indices.every((i) => typeof i === "number")) return;
+  const { item } = materialise(t, rows);
+  if (item.kind !== "sequence" || item.item.kind !== "column") return;
+  ensureMutable(t, rows);
+  scope.machine.run(prelude.swapRows, ...indices.map((index) => present(t, rows, index)));
+  lapse(t, item);
+  return present(t, rows, indices[1]);
+}
+
+/** Whether a statement may jump out of the block that it is in. */
+function mayLeave(node: AnyNode, inLoop = false): boolean {
+  if (node.type === "BreakStatement" || node.type === "ContinueStatement") {
+    return !inLoop || !!node.label;
+  }
+  if (node.type === "ReturnStatement") return true;
+  return !isFunction(node) &&
+    children(node).some((it) => mayLeave(it, inLoop || /For|While/.test(node.type)));
+}
+
+/** Runs the rest of the block with the empty row held aside, and only then stores it. */
+function fillRowFirst(
+  scope: Scope,
+  list: string,
+  key: string | undefined,
+  value: string,
+  runRest: () => void,
+) {
+  const { t } = scope;
+  const rows = listNamed(scope, list);
+  const row = value === "[]" ? makeList(t, []) : listNamed(scope, value);
+  if (!rows || !row || row === rows || rows.pending || rows.fixed || lengthOf(t, row) !== 0) {
+    return false;
+  }
+  if (t.loops.length === 0 || (key && typeOf(scope.read(key)) !== "number")) return false;
+  const content = contentOf(t, rows);
+  if (content.kind === "stored" && (!content.owner || anchorOf(content.item).group.state.merged)) {
+    return false;
+  }
+
+  const { node } = t;
+  const index = key ? toWhole(t, scope.read(key), "an index") : lengthOf(t, rows);
+  const [error, undo] = [new Error("The list is used in some other way"), t.checkpoint()];
+  rows.pending = { index, row, error };
+  try {
+    runRest();
+  } catch (signal) {
+    if (signal !== error) throw signal;
+    undo();
+    return false;
+  } finally {
+    rows.pending = undefined;
+  }
+  t.at(node);
+  setElement(t, rows, index, row);
+  return true;
+}

@@ -2,6 +2,8 @@ import { flushLog, log } from "../runtime/server/log.ts";
 import { type Server, startServer } from "../runtime/server/server.ts";
 import type { Settings } from "../runtime/settings/settings.ts";
 
+/** A launcher such as npx passes on a Ctrl-C that has reached us already. */
+const ECHO_MS = 250;
 /** How long a second signal leaves for answers to go out, beyond the handlers' own grace. */
 const LAST_CALL_MS = 2000;
 
@@ -10,10 +12,13 @@ export async function serveLocal(settings: Settings): Promise<void> {
   const server = await startServer(settings);
   const first = Promise.withResolvers<void>();
   const second = Promise.withResolvers<void>();
-  const signals = [first, second];
-  Deno.addSignalListener("SIGINT", () => signals.shift()?.resolve());
-  const terminate = Deno.build.os === "windows" ? "SIGBREAK" : "SIGTERM";
-  Deno.addSignalListener(terminate, () => signals.shift()?.resolve());
+  let firstAt = Infinity;
+  const onSignal = () => {
+    firstAt = Math.min(firstAt, performance.now());
+    (performance.now() - firstAt > ECHO_MS ? second : first).resolve();
+  };
+  Deno.addSignalListener("SIGINT", onSignal);
+  Deno.addSignalListener(Deno.build.os === "windows" ? "SIGBREAK" : "SIGTERM", onSignal);
   await announce(server, settings);
 
   await first.promise;

@@ -3,23 +3,26 @@ import { currentCall } from "../endpoints/call.ts";
 import { type Api, loadApi } from "../project/load_api.ts";
 import { describeError } from "../project/stack.ts";
 import { captureConsole } from "../runs/capture_console.ts";
-import { printDiagnostic } from "../runs/streams.ts";
+import { printDiagnostic, reserveStdout } from "../runs/streams.ts";
 import type { Settings } from "../settings/settings.ts";
-import { Channel, SMALL_FRAME } from "./channel.ts";
+import { Channel } from "./channel.ts";
 import {
   type CallSpec,
   type FromWorker,
   type Invitation,
   INVITATION_VARIABLE,
+  type Spooled,
   type ToWorker,
 } from "./messages.ts";
 import { answer, failureOf } from "./worker/answer.ts";
 import { describe } from "./worker/describe.ts";
-import { catchStrayFaults, watchServer } from "./worker/safety.ts";
+import { withLargeBody } from "./worker/large_body.ts";
+import { catchStrayFaults, followServer, leaveNothing } from "./worker/safety.ts";
 
 interface Task {
   readonly id: number;
   readonly spec: CallSpec;
+  readonly spooled?: Spooled;
   readonly bytes: Uint8Array;
   readonly abort: AbortController;
 }
@@ -31,9 +34,12 @@ export async function runCallWorker(): Promise<never> {
   const connection = await Deno.connect(invitation.address as Deno.ConnectOptions);
   if (connection.localAddr.transport === "tcp") connection.setNoDelay(true);
   await connection.write(new TextEncoder().encode(invitation.secret));
-  watchServer(invitation);
+  followServer(invitation);
+  reserveStdout();
   captureConsole();
   await new CallWorker(new Channel(connection)).run();
+  // Added last, so that the module's own listeners run first.
+  addEventListener("unload", () => leaveNothing(invitation));
   return exit(0);
 }
 
@@ -61,7 +67,8 @@ class CallWorker {
         const task = this.#tasks.find(({ id }) => id === message.id);
         task?.abort.abort(new DOMException(message.reason, "AbortError"));
       } else {
-        const task = { id: message.id, spec: message.spec, bytes, abort: new AbortController() };
+        const { id, spec, spooled } = message;
+        const task = { id, spec, spooled, bytes, abort: new AbortController() };
         if (this.#tasks.push(task) === 1) this.#work();
       }
     });
@@ -89,15 +96,21 @@ class CallWorker {
   async #work(): Promise<void> {
     // Each answer is written before the next call begins, so that a crash is blamed on its cause.
     for (; this.#tasks.length > 0 && !this.#left; this.#tasks.shift()) {
-      const { spec, bytes, abort: { signal } } = this.#tasks[0];
+      const { spec, spooled, bytes, abort: { signal } } = this.#tasks[0];
       if (signal.aborted) {
         await this.#send({ type: "failed", status: 500, detail: "" });
         continue;
       }
       const { api, settings } = this.#loaded!;
       try {
-        if (bytes.length > SMALL_FRAME) await this.#send({ type: "begun" });
-        await answer(api, settings, { spec, bytes, signal, send: this.#send });
+        const question = { spec, bytes, signal, send: this.#send };
+        if (!spooled) await answer(api, settings, question);
+        else {
+          await withLargeBody(spooled, bytes, async (whole) => {
+            await this.#send({ type: "begun" });
+            await answer(api, settings, { ...question, bytes: whole });
+          });
+        }
       } catch (error) {
         if (signal.aborted) this.#leave({ type: "failed", status: 500, detail: "", leaving: true });
         else await this.#send({ type: "failed", ...failureOf(error, spec, settings) });

@@ -41,6 +41,12 @@ export interface CallSpec {
   readonly watched?: true;
 }
 
+/** The file that holds the first `size` bytes of a large body. */
+export interface Spooled {
+  readonly path: string;
+  readonly size: number;
+}
+
 /** What the server knows of the Tesseract, which it never loads. Documents are JSON text. */
 export interface Description {
   readonly endpoints: readonly EndpointName[];
@@ -54,7 +60,7 @@ export type CallProgress = Progress | { readonly done: number };
 
 export type ToWorker =
   | { type: "load"; settings: Settings }
-  | { type: "call"; id: number; spec: CallSpec }
+  | { type: "call"; id: number; spec: CallSpec; spooled?: Spooled }
   | { type: "abort"; id: number; reason: string };
 
 /** A piece of a response. `midEvent` marks one that leaves an event of a stream unfinished. */

@@ -4,7 +4,7 @@ import { CLIENT_LEFT, HttpError } from "./http_error.ts";
 import type { CallProgress, CallSpec, Piece } from "./messages.ts";
 
 /** How far a worker may run ahead of a slow client. */
-const BUFFERED_BYTES = 8 * 2 ** 20;
+const BUFFERED_BYTES = 4 * 2 ** 20;
 
 /** The final status of each streamed response, which is known only when it ends. */
 export const streamOutcomes = new WeakMap<Response, Promise<number>>();
@@ -22,13 +22,16 @@ interface OpenStream {
   readonly controller: ReadableStreamDefaultController<Uint8Array>;
   readonly outcome: PromiseWithResolvers<number>;
   midEvent: boolean;
+  /** Chunks that the reader may still need, the oldest first, and their total size. */
+  readonly held: Uint8Array<ArrayBuffer>[];
+  heldBytes: number;
   /** Set while the worker is held back for the client to catch up. */
   pause?: { readonly since: number; resume(): void };
 }
 
 /** The server's side of a call: it turns a worker's messages into a `Response`. */
 export class PendingCall {
-  /** Never rejects: a failure is a response too. */
+  /** Never rejects: a failure is a response too. Finish with a chunk before reading the next. */
   readonly response: Promise<Response>;
   readonly submittedAt: number = performance.now();
   startedAt: number | undefined;
@@ -54,7 +57,7 @@ export class PendingCall {
     if (head && last) return this.#respond(new Response(bytes, head));
     const stream = this.#stream ??= this.#openStream(head!);
     stream.midEvent = midEvent ?? false;
-    if (bytes.length > 0) stream.controller.enqueue(bytes);
+    if (bytes.length > 0) enqueue(stream, bytes);
     if (last) {
       stream.controller.close();
       stream.outcome.resolve(200);
@@ -113,6 +116,21 @@ export class PendingCall {
     const outcome = Promise.withResolvers<number>();
     streamOutcomes.set(response, outcome.promise);
     this.#respond(response);
-    return { controller, outcome, midEvent: false };
+    return { controller, outcome, midEvent: false, held: [], heldBytes: 0 };
   }
+}
+
+/** Adds a chunk, and frees those that the reader is past, which the collector would leave to pile up. */
+function enqueue(stream: OpenStream, bytes: Uint8Array<ArrayBuffer>): void {
+  const { controller, held } = stream;
+  const unread = BUFFERED_BYTES - controller.desiredSize!;
+  // The first chunk is done with once the second has been read.
+  while (held.length > 1 && stream.heldBytes - held[0].length - held[1].length >= unread) {
+    const done = held.shift()!;
+    stream.heldBytes -= done.length;
+    done.buffer.transfer(0);
+  }
+  held.push(bytes);
+  stream.heldBytes += bytes.length;
+  controller.enqueue(bytes);
 }

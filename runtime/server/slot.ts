@@ -50,14 +50,17 @@ export class Slot {
 
   /** Whether `call` may be sent now, to wait in the worker for those before it. */
   takesAhead(call: PendingCall): boolean {
+    // A job is never sent ahead, so that it can be cancelled for certain while it is queued.
     return this.state === "ready" && this.#lastDuration < QUICK_MS &&
-      this.calls.length < MOST_AHEAD && call.body.size <= SMALL_FRAME;
+      this.calls.length < MOST_AHEAD && call.body.size <= SMALL_FRAME && !call.spec.watched &&
+      performance.now() - this.calls[0].startedAt! < 5 * QUICK_MS;
   }
 
   give(call: PendingCall): void {
     const id = this.#finished + this.calls.length;
     if (this.calls.push(call) === 1) call.start();
-    this.#channel!.send({ type: "call", id, spec: call.spec }, call.body.parts);
+    const { spooled, parts } = call.body;
+    this.#channel!.send({ type: "call", id, spec: call.spec, spooled }, parts);
   }
 
   /** Stops the work of calls that have failed: first by their signal, then by force. */
@@ -69,7 +72,6 @@ export class Slot {
       this.#channel!.send({ type: "abort", id: this.#finished + place, reason });
     });
     if (!this.calls[0]?.failure) return;
-    if (this.state === "ready") this.#lastDuration = Infinity;
     this.#killAt = Math.min(this.#killAt, now + this.#settings.stopGrace * 1000);
     if (now >= this.#killAt) this.kill();
   }
@@ -99,7 +101,7 @@ export class Slot {
     const expected = state === "killed" || (state === "retiring" && this.calls.length === 0);
     if (!expected) this.state = "killed";
     // A process that closed its channel and lives on is of no use.
-    const overdue = setTimeout(() => this.kill(), expected ? 2 ** 30 : 1000);
+    const overdue = expected ? undefined : setTimeout(() => this.kill(), 1000);
     const ending = await this.#process.ended;
     clearTimeout(overdue);
     this.#channel?.close();
@@ -119,10 +121,11 @@ export class Slot {
   }
 
   #receive(message: FromWorker, bytes: Uint8Array<ArrayBuffer>): Promise<void> | void {
+    // The calls that it still holds go to another worker, so nothing of them may get out.
+    if (this.state === "killed") return;
     const [call] = this.calls;
     switch (message.type) {
       case "ready":
-        if (this.state !== "loading") return;
         this.state = "ready";
         this.idleSince = performance.now();
         return this.#events.onReady(message.description);

@@ -76,10 +76,10 @@ export async function serve(target, { args = [], env = {}, outputPath } = {}) {
     async [Symbol.asyncDispose]() {
       // A second signal stops the calls that the first would wait for.
       server.kill();
-      const again = setTimeout(() => server.kill(), 300);
+      const again = setInterval(() => server.kill(), 300);
       const force = setTimeout(() => server.kill("SIGKILL"), 10_000);
       await exited;
-      clearTimeout(again);
+      clearInterval(again);
       clearTimeout(force);
       await drained;
       Deno.removeSync(scratch, { recursive: true });

@@ -35,9 +35,13 @@ export class Reply {
     if (this.#signal.aborted) return await this.#piece(new Uint8Array(), { last: true });
     let held: Uint8Array | undefined;
     for (const chunk of writePayload(value, this.#writing)) {
-      if (held) await this.#piece(held, {});
-      if (this.#signal.aborted) break;
+      if (held) {
+        await this.#piece(held, {});
+        // Frees it at once, for the next chunk to use.
+        (held.buffer as ArrayBuffer).transfer(0);
+      }
       held = chunk;
+      if (this.#signal.aborted) break;
     }
     await this.#piece(held!, { last: true });
   }

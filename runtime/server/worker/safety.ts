@@ -1,4 +1,5 @@
 import { UserError } from "../../errors.ts";
+import { killTree, removeFolder } from "../kill_tree.ts";
 import type { Invitation } from "../messages.ts";
 
 /** Routes to `onFault` all that would end the process: uncaught errors, rejections and exits. */
@@ -46,13 +47,18 @@ function watch({ serverPid, folder }: Invitation): void {
   }, 500);
 }
 
-/**
- * Ends this process and its children if the server is killed, even during a busy loop. On Windows
- * the system does that, since Deno puts its children in a job object.
- */
-export function watchServer(invitation: Invitation): void {
+/** Makes this process end when its server does, even during a busy loop, and no sooner. */
+export function followServer({ serverPid, folder }: Invitation): void {
+  // A service manager or a console may signal every process, while the server finishes its calls.
+  Deno.addSignalListener("SIGINT", () => {});
   if (Deno.build.os === "windows") return;
-  const { serverPid, folder } = invitation;
+  Deno.addSignalListener("SIGTERM", () => {});
   const source = `(${watch})(${JSON.stringify({ serverPid, folder })})`;
   new Worker(`data:text/javascript,${encodeURIComponent(source)}`, { type: "module" });
+}
+
+/** Cleans up as the server would, in case it is gone. */
+export function leaveNothing({ folder }: Invitation): void {
+  removeFolder(folder);
+  killTree(Deno.pid);
 }

@@ -7,7 +7,8 @@ const names = (folder) => [...Deno.readDirSync(folder)].map(({ name }) => name).
 const doubles = (bytes) => [...new Float64Array(new Uint8Array(bytes).buffer)];
 
 Deno.test("the protocol's routes", async (t) => {
-  await using server = await serveMoody(["--max-body-size", "40MB"]);
+  const temporary = Deno.makeTempDirSync();
+  await using server = await serveMoody(["--max-body-size", "6MB"], { env: { TMPDIR: temporary } });
 
   await t.step("a call that records nothing leaves no folder", async () => {
     assert.notEqual(await server.works(), server.pid);
@@ -111,7 +112,7 @@ Deno.test("the protocol's routes", async (t) => {
   });
 
   await t.step("a large body arrives and returns whole, with or without a length", async () => {
-    const x = Float64Array.from({ length: 3e6 }, (_, i) => i / 7);
+    const x = Float64Array.from({ length: 5e5 }, (_, i) => i / 7);
     const data = { buffer: new Uint8Array(x.buffer).toBase64(), encoding: "base64" };
     const body = JSON.stringify({ inputs: { x: { shape: [x.length], dtype: "float64", data } } });
     const want = new Uint8Array(x.map((value) => 2 * value).buffer).toBase64();
@@ -125,11 +126,19 @@ Deno.test("the protocol's routes", async (t) => {
     const head = ["POST /apply HTTP/1.1", "Host: any"];
     const stated = await rawRequest(server, [...head, "Content-Length: 999999999999"]);
     assert.match(stated, /^HTTP\/1.1 413.*--max-body-size/s);
-    const endless = new ReadableStream({ pull: (stream) => stream.enqueue(new Uint8Array(1e6)) });
+    const endless = new ReadableStream({ pull: (stream) => stream.enqueue(new Uint8Array(2e4)) });
     // The refusal may close the connection before the client has read it.
-    await server.post("/apply", endless).then((response) => response.text()).catch(() => {});
+    const client = new AbortController();
+    const sending = server.post("/apply", endless, { signal: client.signal })
+      .then((response) => response.text()).catch(() => {});
     await eventually(() => server.log.match(/POST \/apply 413/g)?.length === 2);
+    client.abort();
+    await sending;
     await json(server.post("/apply", "{}", { headers: { "content-encoding": "gzip" } }), 415);
+  });
+
+  await t.step("no body is left in the temporary folder, taken or refused", async () => {
+    await eventually(() => !names(temporary).some((name) => name.includes("body")));
   });
 
   await t.step("OpenAPI lists only endpoints as paths, with every status", async () => {
@@ -170,6 +179,13 @@ Deno.test("the protocol's routes", async (t) => {
       serveMoody(["--port", new URL(server.url).port]),
       ({ message }) => /address already in use/.test(message) && !/^\s+at /m.test(message),
     );
+  });
+
+  await t.step("a server that has ended leaves no temporary file", async () => {
+    server.kill();
+    await server.exited;
+    // Only an empty folder can be removed so.
+    Deno.removeSync(temporary);
   });
 });
 
@@ -225,4 +241,21 @@ Deno.test("a form goes in, and a lone file comes out raw", async () => {
     assert.ok((await json(server.post("/apply", form, accepting(accept)))).echo);
   }
   await json(server.post("/apply", form, accepting("image/png")), 406);
+});
+
+Deno.test("large bodies that come together each get their own echo, even with no disk", async () => {
+  const source = `
+    import { array, z } from "tesseract";
+    export const InputSchema = z.object({ x: array(["n"], "uint8") });
+    export const OutputSchema = InputSchema;
+    export const apply = (inputs) => inputs;`;
+  for (const env of [{}, { TMPDIR: "/no/such/folder" }]) {
+    await using server = await serve({ source }, { env });
+    await Promise.all([3e6, 2e6, 2.5e6].map(async (size, seed) => {
+      const buffer = new Uint8Array(size).map((_, i) => (i + seed) % 251).toBase64();
+      const x = { shape: [size], dtype: "uint8", data: { buffer, encoding: "base64" } };
+      const echo = server.post("/apply", { inputs: { x } }, accepting("application/json+base64"));
+      assert.ok((await json(echo)).x.data.buffer === buffer);
+    }));
+  }
 });

@@ -35,6 +35,8 @@ Deno.test("concurrency and the queue are bounded", async (t) => {
     const waiting = server.apply({ x: [21] });
     await queued(1);
     server.kill();
+    // As systemd does.
+    for (const worker of workers) Deno.kill(Number(worker), "SIGTERM");
     await server.logged(/Shutting down/);
     // Long enough for the server to look for hang-ups, which a shutdown must not pass for.
     await new Promise((resolve) => setTimeout(resolve, 200));
@@ -53,6 +55,7 @@ Deno.test("a second signal stops the calls in flight", async () => {
   const [worker] = await marks(file);
   server.kill("SIGINT");
   await server.logged(/Shutting down/);
+  await new Promise((resolve) => setTimeout(resolve, 300));
   server.kill("SIGINT");
   assert.match((await json(spinning, 503)).detail, /shutting down/);
   await server.exited;

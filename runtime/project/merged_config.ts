@@ -38,7 +38,7 @@ function packageTarget(name: string, range: string, manifests: Manifests): strin
 }
 
 /**
- * The files to write into an empty folder, by name: `deno.json`, and the author's `deno.lock` and
+ * The files to write into an empty folder, by name: `deno.json`, and the author's lock file and
  * `.npmrc` where they exist. Deno may rewrite this lock, and leaves the author's alone.
  */
 export function mergedConfigFiles(manifests: Manifests, at: Locations): Record<string, Uint8Array> {
@@ -76,7 +76,9 @@ export function mergedConfigFiles(manifests: Manifests, at: Locations): Record<s
   };
   const lockPath = typeof config.lock === "string" ? config.lock : Object(config.lock).path;
   const lock = config.lock !== false && readOptional(join(folder, lockPath ?? "deno.lock"));
+  const npmLock = !lock && readOptional(join(folder, "package-lock.json"));
   if (lock) files["deno.lock"] = lock;
+  if (npmLock) files["package-lock.json"] = npmLock;
   const npmrc = readOptional(join(folder, ".npmrc"));
   if (npmrc) files[".npmrc"] = npmrc;
   return files;

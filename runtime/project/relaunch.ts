@@ -22,6 +22,7 @@ export async function relaunch(manifests: Manifests): Promise<number> {
   const root = await codeOnDisk();
   const files = configFiles(manifests, root);
   const folder = await cachedFolder(`config-${digestOf(files)}`, () => files);
+  if ("package-lock.json" in files) await convertNpmLock(deno, folder);
   const command = [
     ...launchCommand(deno, root, join(folder, "deno.json")),
     ...await commandArguments(),
@@ -38,11 +39,19 @@ function configFiles(manifests: Manifests, root: URL): Record<string, Uint8Array
   const module = new URL("mod.ts", root);
   const ours = { ...readManifests(fileURLToPath(root)).imports, tesseract: module.href };
   const scopes = Object.fromEntries(SOURCES.map((source) => [new URL(source, root).href, ours]));
+  const files = mergedConfigFiles(manifests, { project, module, scopes });
   const lock = readOptional(fileURLToPath(new URL("deno.lock", root)));
-  return {
-    ...lock && { "deno.lock": lock },
-    ...mergedConfigFiles(manifests, { project, module, scopes }),
-  };
+  return lock && !files["package-lock.json"] ? { "deno.lock": lock, ...files } : files;
+}
+
+/** `deno run` would pass over npm's lock and take newer versions; only `deno install` reads it. */
+async function convertNpmLock(deno: string, cwd: string): Promise<void> {
+  if (readOptional(join(cwd, "deno.lock"))) return;
+  const args = ["install", "--quiet", "--config", "deno.json"];
+  const { success, stderr } = await new Deno.Command(deno, { args, cwd }).output();
+  if (success) return;
+  const reason = new TextDecoder().decode(stderr).trim();
+  throw new UserError(`Cannot install what package-lock.json lists: ${reason}`);
 }
 
 /**

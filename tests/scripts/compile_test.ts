@@ -18,6 +18,9 @@ Deno.test(
     for (const part of ['"worker.js"', '"mod.js"', '"types.json.asset"', '"solver.py.asset"']) {
       assert.ok(binary.includes(part), `${part} is not embedded`);
     }
-    assert.ok(binary.includes(String.raw`\"tesseract\":\"./mod.js\"`), "no import map is embedded");
+    assert.ok(
+      binary.includes(String.raw`\"tesseract\": \"./mod.js\"`),
+      "no import map is embedded",
+    );
   },
 );

@@ -60,8 +60,8 @@ export function autodiff<Inputs>(model: (inputs: Inputs) => object) {
   /** By columns or by rows, whichever are fewer. */
   function jacobian(inputs: unknown, from: string[], to: string[], context: Context) {
     return sizeAt(inputs, from) <= sizeAt(apply(inputs), to)
-      ? jacobianFromJvp(jacobianVectorProduct, inputs, from, to, context)
-      : jacobianFromVjp(vectorJacobianProduct, apply, inputs, from, to, context);
+      ? jacobianFromJvp(freeing(jacobianVectorProduct), inputs, from, to, context)
+      : jacobianFromVjp(freeing(vectorJacobianProduct), freeing(apply), inputs, from, to, context);
   }
 
   /** Traces the model, and so computes nothing. */
@@ -79,7 +79,27 @@ export function autodiff<Inputs>(model: (inputs: Inputs) => object) {
     return shapes;
   }
 
-  return { apply, jacobian, jacobianVectorProduct, vectorJacobianProduct, abstractEval };
+  return {
+    apply: freeing(apply),
+    jacobian: freeing(jacobian),
+    jacobianVectorProduct: freeing(jacobianVectorProduct),
+    vectorJacobianProduct: freeing(vectorJacobianProduct),
+    abstractEval,
+  };
+}
+
+/** The arrays made for the call under way. */
+const made: np.Array[] = [];
+
+/** jax-js has no garbage collection, so an input that the model does not consume would leak. */
+function freeing<Args extends unknown[], Result>(handler: (...args: Args) => Result) {
+  return (...args: Args): Result => {
+    try {
+      return handler(...args);
+    } finally {
+      for (const array of made.splice(0)) while (array.refCount > 0) array.dispose();
+    }
+  };
 }
 
 /** Whether a value is an array: ours, one of jax-js, or the abstract form of either. */
@@ -129,9 +149,11 @@ function jaxDType(dtype: string): np.DType {
 
 function toJax(array: ShapeDType): np.Array {
   const { shape, dtype, data } = array as NDArray;
+  if (data.length === 0) return np.zeros(shape, { dtype: jaxDType(dtype) });
   // jax-js keeps booleans as int32.
   const values = dtype === "bool" ? Int32Array.from(data as Uint8Array) : data.slice();
-  return np.array(values as Float64Array<ArrayBuffer>, { shape, dtype: jaxDType(dtype) });
+  made.push(np.array(values as Float64Array<ArrayBuffer>, { shape, dtype: jaxDType(dtype) }));
+  return made.at(-1)!;
 }
 
 function fromJax(array: np.Array): NDArray {

@@ -5,7 +5,7 @@ import { selfCommand } from "../../../runtime/installation.ts";
 import { ownDependencies } from "../../../runtime/project/dependencies.ts";
 import { tempFolder } from "../../support/cli.ts";
 import { findProgram, testNeeding } from "../../support/components.ts";
-import { run, start } from "../../support/executable.ts";
+import { run, start, succeeded } from "../../support/executable.ts";
 
 const isUnix = Deno.build.os !== "windows";
 
@@ -91,6 +91,19 @@ Deno.test("the author's imports load, and replace neither ours nor tesseract", a
   const { json } = await apply(folder, { target: `./${name}`, inputs: { sent: "on stdin" } });
   assert.equal(json.report, "own,2,on stdin");
   assert.deepEqual(folder.list(name), before);
+});
+
+testNeeding("npm", isUnix && findProgram("npm"), "package-lock.json holds versions", async () => {
+  const manifest = (range) => JSON.stringify({ dependencies: { ms: range } });
+  using folder = tempFolder({
+    "package.json": manifest("2.1.1"),
+    "tesseract_api.ts": reporting('import "ms";', 'import.meta.resolve("ms")'),
+  });
+  const lock = ["npm", "install", "--package-lock-only", "--prefer-offline", "--no-audit"];
+  succeeded(await run(lock, { cwd: folder.path }));
+  Deno.writeTextFileSync(folder.join("package.json"), manifest("^2.1.1"));
+  succeeded(await run(lock, { cwd: folder.path }));
+  assert.match((await apply(folder)).json.report, /\/ms\/2\.1\.1\//);
 });
 
 Deno.test("the exit code of a relaunched command is kept", async () => {

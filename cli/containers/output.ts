@@ -1,12 +1,17 @@
 import type { OutputChunk } from "../../build/engine/streams.ts";
-import { UserError } from "../../runtime/errors.ts";
+import { reserveStdout, writeStdout } from "../stdout.ts";
 
 /** Passes a container's output on to our own stream of the same name. */
 export function printChunk({ stream, bytes }: OutputChunk): void {
+  if (stream === "stdout") {
+    // Once reserved, stdout waits for a non-blocking pipe that is full, where Deno's would fail.
+    reserveStdout();
+    return writeStdout(bytes);
+  }
   try {
-    for (let at = 0; at < bytes.length;) at += Deno[stream].writeSync(bytes.subarray(at));
-  } catch (cause) {
-    throw new UserError(`Cannot write to ${stream}: it is closed, or its disk is full`, { cause });
+    for (let at = 0; at < bytes.length;) at += Deno.stderr.writeSync(bytes.subarray(at));
+  } catch {
+    // A log that cannot be shown is no reason to lose the result.
   }
 }
 

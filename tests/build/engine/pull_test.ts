@@ -1,10 +1,17 @@
 import assert from "node:assert/strict";
 import { pullImage } from "../../../build/engine/pull.ts";
 import { findProgram } from "../../support/components.ts";
-import { connect, spawnBesideEngine, testWithEngine, waitForLine } from "../support/engine.ts";
-import { runBesideEngine, succeeded, tesseract } from "../support/engine.ts";
+import {
+  connect,
+  runBesideEngine,
+  spawnBesideEngine,
+  succeeded,
+  tesseract,
+  testWithEngine,
+  waitForLine,
+} from "../support/engine.ts";
 import { folderWith, recordingLog } from "../support/folders.ts";
-import { plainImage } from "../support/models.ts";
+import { modelOf, plainImage } from "../support/models.ts";
 
 const LOGIN = "tester:test-password";
 const HTPASSWD = "tester:$2b$04$abcdefghijklmnopqrstuuobFaEJANklW4I6zZpcLRbXjrME4Qa2m";
@@ -58,13 +65,16 @@ testWithEngine("images are pulled from a private registry with the stored login"
   });
 
   await t.step("build pulls a missing base", async () => {
+    const base = `${registry}/lab/base:12`;
+    for (const args of [["tag", "debian:bookworm-slim", base], ["push", base], ["rmi", base]]) {
+      succeeded(await runBesideEngine(["docker", ...args], { env }));
+    }
     using model = folderWith({
-      "tesseract_api.ts": "",
-      "tesseract_config.yaml": `name: on_pulled\nbuild_config: {base_image: "${image}:v9"}`,
+      "tesseract_api.ts": modelOf("1"),
+      "tesseract_config.yaml": `name: on_pulled\nbuild_config: {base_image: "${base}"}`,
     });
-    const { code, stderr } = await tesseract(["build", model.path], { env });
-    assert.equal(code, 1);
-    // "Not found" is the registry's answer only to someone who is logged in.
-    assert.match(stderr, /Cannot pull .*:v9: .*not found/);
+    const result = await tesseract(["build", model.path], { env });
+    assert.deepEqual(JSON.parse(succeeded(result)), ["on_pulled:unknown", "on_pulled:latest"]);
+    assert.ok(result.stderr.includes(`Pulling ${base}`));
   });
 }, { needs: "docker-registry", available: findProgram("docker-registry") });

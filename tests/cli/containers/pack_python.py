@@ -42,7 +42,13 @@ def shared_libraries(binaries):
     listing = subprocess.run(
         ["ldd", *binaries], capture_output=True, text=True, check=False
     )
-    return map(Path, re.findall(r"=> (/\S+)", listing.stdout))
+    found = map(Path, re.findall(r"=> (/\S+)", listing.stdout))
+    # The base image's own C library has to stay with its own loader.
+    return (
+        file
+        for file in found
+        if not re.match(r"lib(c|m|dl|pthread|rt|util)\.so", file.name)
+    )
 
 
 python = Path(sys.executable).resolve()

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { runImage } from "../../../build/containers/run.ts";
 import {
   containersOf,
+  runBesideEngine,
   spawnBesideEngine,
   succeeded,
   TESSERACT,
@@ -32,6 +33,15 @@ testWithEngine("tesseract run on an image", async (t) => {
     const x = Array.from({ length: 300_000 }, (_, i) => i);
     const { y } = await result(["apply", "-"], { input: request({ x }) });
     assert.deepEqual(y.data.buffer, x.map((value) => value * value));
+  });
+
+  await t.step("a result waits for a non-blocking pipe that is full", async () => {
+    const slowly = `perl -MFcntl -e 'fcntl STDOUT, F_SETFL, O_NONBLOCK; exec @ARGV' -- "$@" |
+      { dd bs=1 count=1 status=none; sleep 0.3; cat; }`;
+    const x = Array(100_000).fill(2);
+    const command = ["sh", "-c", slowly, "sh", ...TESSERACT, "run", image, "apply", "-"];
+    const { stdout } = await runBesideEngine(command, { input: request({ x }) });
+    assert.deepEqual(JSON.parse(stdout).y.data.buffer, x.fill(4));
   });
 
   await t.step("a payload file, the input folder and the output folder are mounted", async () => {

@@ -23,28 +23,40 @@ export interface WriteOptions {
   nonFinite?: "quoted" | "unquoted";
 }
 
-const CHUNK_LENGTH = 2 ** 20;
-/** Bytes that make one chunk of base64. */
-const BASE64_SLICE = CHUNK_LENGTH / 4 * 3;
+const CHUNK_BYTES = 2 ** 20;
+/** Text is made in pieces this short, since V8 maps fresh memory for each long string. */
+const PIECE_LENGTH = 2 ** 16;
+/** Bytes that make one piece of base64. */
+const BASE64_SLICE = PIECE_LENGTH / 4 * 3;
 const encoder = new TextEncoder();
 
 /**
- * The value as JSON, in chunks of about 1 MiB that each own their buffer. Every NDArray and typed
+ * The value as JSON, in chunks of up to 1 MiB that each own their buffer. Every NDArray and typed
  * array becomes an envelope. Whatever can fail, binref files included, happens before the first
  * chunk; large arrays are then encoded as chunks are taken, so leave them unchanged until the end.
  */
 export function* writePayload(value: unknown, options: WriteOptions): Generator<Uint8Array> {
+  const parts = new Outline(options).of(value);
+  // Most payloads are short, and need no chunk of full size.
+  let chunk: Uint8Array | undefined;
+  let filled = 0;
   let pending = "";
-  for (const part of new Outline(options).of(value)) {
+  for (const part of parts) {
     for (const piece of typeof part === "string" ? slices(part) : part) {
-      if (pending.length + piece.length > CHUNK_LENGTH && pending !== "") {
-        yield encoder.encode(pending);
-        pending = "";
-      }
       pending += piece;
+      while (pending.length >= (chunk ? 1 : PIECE_LENGTH)) {
+        chunk ??= new Uint8Array(CHUNK_BYTES);
+        const { read, written } = encoder.encodeInto(pending, chunk.subarray(filled));
+        filled += written;
+        pending = pending.slice(read);
+        if (pending === "") break;
+        yield filled === CHUNK_BYTES ? chunk : chunk.slice(0, filled);
+        chunk = new Uint8Array(CHUNK_BYTES);
+        filled = 0;
+      }
     }
   }
-  yield encoder.encode(pending);
+  yield chunk?.slice(0, filled) ?? encoder.encode(pending);
 }
 
 /** The whole payload in one buffer. */
@@ -64,7 +76,7 @@ export function payloadBytes(value: unknown, options: WriteOptions): Uint8Array 
 function slices(text: string): string[] {
   const pieces = [];
   for (let start = 0, end; start < text.length; start = end) {
-    end = start + CHUNK_LENGTH;
+    end = start + PIECE_LENGTH;
     if (end < text.length && text.codePointAt(end - 1)! > 0xffff) end--;
     pieces.push(text.slice(start, end));
   }
@@ -101,7 +113,7 @@ class Outline {
   }
 
   #add(text: string): void {
-    if (this.#text.length > CHUNK_LENGTH) this.#defer([]);
+    if (this.#text.length > PIECE_LENGTH) this.#defer([]);
     this.#text += text;
   }
 

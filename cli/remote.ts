@@ -7,9 +7,8 @@ import { InvalidRequestError, TesseractError } from "../runtime/client/errors.ts
 import type { CallOptions } from "../runtime/client/options.ts";
 import { Tesseract } from "../runtime/client/tesseract.ts";
 import { readBody } from "../runtime/endpoints/request.ts";
-import { type Endpoint, requestKeys } from "../runtime/endpoints/table.ts";
+import type { Endpoint } from "../runtime/endpoints/table.ts";
 import { UsageError, ValidationError } from "../runtime/errors.ts";
-import { schemaOutline } from "../runtime/openapi/outline.ts";
 import { printDiagnostic } from "../runtime/runs/streams.ts";
 import { makeIssue } from "../runtime/schemas/issues.ts";
 import type { Key } from "../runtime/schemas/paths.ts";
@@ -68,14 +67,16 @@ export async function call(
     : inlineBinrefs(parsed, settings, ["body"]);
 
   using progress = new ProgressBar();
-  const options: CallOptions = { onDevice: (device) => printDiagnostic(`Device: ${device}`) };
+  const options: CallOptions = {
+    onDevice: (device) => printDiagnostic(`The gradient ran on ${device}`),
+  };
   if (endpoint.gradient && Deno.stderr.isTerminal()) {
     options.onProgress = ({ total, ...rest }) => total && progress.update({ total, ...rest });
   }
   const result = await client.request(endpoint.name, body, options).catch(async (error) => {
     if (error instanceof InvalidRequestError) throw new ValidationError(error.details);
     if (error instanceof TesseractError && error.status === 404) {
-      await operationOf(client, endpoint);
+      await documentWith(client, endpoint);
     }
     throw error;
   });
@@ -104,16 +105,8 @@ export async function endpointHelp(
   given: Partial<Settings>,
   endpoint: Endpoint,
 ): Promise<string> {
-  const { client } = connect(url, given);
-  const { document, operation } = await operationOf(client, endpoint);
-  return [
-    operation.description,
-    `\nThe payload is a JSON object with ${requestKeys(endpoint).join(", ")}.`,
-    "\nInputs:",
-    ...schemaOutline(document, "input"),
-    "\nOutputs:",
-    ...schemaOutline(document, "output"),
-  ].join("\n");
+  const document = await documentWith(connect(url, given).client, endpoint);
+  return (await import("./describe.ts")).outlineEndpoint(document, endpoint);
 }
 
 /** A server checked its Tesseract when it loaded it, so this checks that it is up and is one. */
@@ -133,10 +126,9 @@ export async function check(
   printDiagnostic(`${info.title} (version ${info.version}) is up at ${client.url}: ${endpoints}`);
 }
 
-async function operationOf(client: Tesseract, endpoint: Endpoint) {
+async function documentWith(client: Tesseract, endpoint: Endpoint) {
   const document = await client.openapiSchema();
-  const operation = document.paths[`/${endpoint.name}`]?.post;
-  if (operation) return { document, operation };
+  if (document.paths[`/${endpoint.name}`]) return document;
   throw new UsageError(
     `No such command '${endpoint.command}': ${client.url} offers only ` +
       Object.keys(document.paths).join(", "),

@@ -2,7 +2,7 @@
 
 import { type Complex, type DType, DTYPES, type TypedArray } from "./dtypes.ts";
 import { describe, EncodingError } from "./errors.ts";
-import { parseComplex, parseNonFinite } from "./spelling.ts";
+import { parseComplex, parseReal } from "./spelling.ts";
 import { allocate, isTypedArray } from "./storage.ts";
 
 /** A run of elements in C order. */
@@ -10,7 +10,7 @@ export type Row = ArrayLike<unknown>;
 
 /**
  * Where the values come from. Under a `declared` dtype, as in an envelope, 0 and 1 are booleans,
- * null is NaN, and strings spell non-finite and complex values. `bare` values allow none of that.
+ * null is NaN, and strings spell floats and complex values. `bare` values allow none of that.
  */
 export type Origin = "bare" | "declared";
 
@@ -137,7 +137,8 @@ const writeComplexes: RowWriter = (row, out, start, dtype, origin) => {
 };
 
 function isFiniteValue(value: unknown): boolean {
-  return typeof value === "bigint" || Number.isFinite(value);
+  return typeof value === "bigint" ||
+    Number.isFinite(typeof value === "string" ? parseReal(value) : value);
 }
 
 function toInteger(value: unknown, index: number, dtype: DType, origin: Origin): number | bigint {
@@ -158,7 +159,7 @@ function toFloat(value: unknown, index: number, dtype: DType, origin: Origin): n
   }
   if (origin === "declared") {
     if (value === null) return NaN;
-    const spelt = typeof value === "string" ? parseNonFinite(value) : undefined;
+    const spelt = typeof value === "string" ? parseReal(value) : undefined;
     if (spelt !== undefined) return spelt;
   }
   throw unusable(value, index, dtype);

@@ -7,7 +7,6 @@ import { decodeError, EncodingError } from "./errors.ts";
 import { RawBuffer } from "./json_parser.ts";
 import { checkRank, type Limits } from "./limits.ts";
 import { flatten } from "./lists.ts";
-import { checkReshape } from "./ndarray.ts";
 import { formatShape, sizeOf } from "./shape.ts";
 import { allocate } from "./storage.ts";
 
@@ -28,7 +27,6 @@ function checkNesting(nesting: number[], shape: number[]): void {
         `got ${sizeOf(nesting)}`,
     );
   }
-  checkReshape(nesting, shape);
 }
 
 /** Stores the values batch by batch, so that the lists never exist whole. */

@@ -127,7 +127,7 @@ export function checkShape(shape: unknown): asserts shape is number[] {
 }
 
 /** Refuses to read 2 × 3 lists as 3 × 2: their author has surely mixed up the axes. */
-export function checkReshape(nesting: Shape, shape: Shape): void {
+function checkReshape(nesting: Shape, shape: Shape): void {
   if (nesting.length < 2 || nesting.length !== shape.length || sameShape(nesting, shape)) return;
   throw new EncodingError(
     "array_shape_mismatch",

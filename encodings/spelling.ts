@@ -16,6 +16,12 @@ export function parseNonFinite(text: string): number | undefined {
   return text[0] === "-" ? -Infinity : Infinity;
 }
 
+/** A real number from its digits or its name. Undefined also for digits that overflow. */
+export function parseReal(text: string): number | undefined {
+  if (text.length > LONGEST_COMPLEX || !REAL.test(text)) return undefined;
+  return parseNonFinite(text) ?? (Number.isFinite(Number(text)) ? Number(text) : undefined);
+}
+
 /** A complex number in Python's notation: `1+2j`, `(1-2e-3j)`, `2j`, `1.5`. */
 export function parseComplex(text: string): Complex | undefined {
   if (text.length > LONGEST_COMPLEX) return undefined;

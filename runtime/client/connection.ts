@@ -86,6 +86,9 @@ export class Connection {
     if (text === "Internal Server Error") {
       text += ". The cause is in the server's log; serve with --debug to get it here";
     }
+    if (status === 401) {
+      text += ". Give the client's token option, or TESSERACT_TOKEN to tesseract run";
+    }
     const Kind = status === 504 ? TimeoutError : TesseractError;
     return new Kind(`${where} answered ${status}${text && ": "}${text}`, { status });
   }

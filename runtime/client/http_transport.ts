@@ -71,10 +71,10 @@ export class HttpTransport implements Transport {
   }
 
   async health(signal: AbortSignal): Promise<{ status: string }> {
-    return await this.#read(
-      await this.#connection.send("/health", { signal, retryFor: 0 }),
-      signal,
-    );
+    const response = await this.#connection.send("/health", { signal, retryFor: 0 });
+    const health = await this.#read<{ status: string }>(response, signal);
+    if (typeof health?.status === "string") return health;
+    throw new TesseractError(`${this.url} is no Tesseract: its /health gives no status`);
   }
 
   close(): Promise<void> {
@@ -114,11 +114,15 @@ export class HttpTransport implements Transport {
       }
     };
     let result: Uint8Array | undefined;
+    let partials = 0;
     for await (const { name, data } of readEvents(chunks())) {
       const parsed = <T>() => parseAnswer(data, this.url) as T;
       if (name === "result") result = data;
-      else if (name === "partial") await exchange.onPartial?.(data);
-      else if (name === "progress") exchange.onProgress?.(parsed());
+      else if (name === "partial") {
+        partials++;
+        exchange.onProgress?.({ done: partials });
+        await exchange.onPartial?.(data);
+      } else if (name === "progress") exchange.onProgress?.(parsed());
       else if (name === "device") exchange.onDevice?.(parsed());
       else if (name === "error") {
         const { status, detail } = parsed<{ status: number; detail: unknown }>();

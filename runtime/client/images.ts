@@ -1,5 +1,6 @@
 /** Containers are the business of build/, which the runtime may not import: mod.ts hands it in. */
 import { UserError } from "../errors.ts";
+import { ConnectionError } from "./errors.ts";
 import type { UrlOptions } from "./http_transport.ts";
 import type { Transport } from "./transport.ts";
 
@@ -65,4 +66,28 @@ export async function openImage(image: string, options: ImageOptions): Promise<T
     await teardown();
     throw error;
   }
+}
+
+const shared = new Map<string, Promise<{ transport: Transport; remove(): Promise<void> }>>();
+
+/** One container an image, which serves every caller, is replaced if it dies, and goes with us. */
+export async function openSharedImage(image: string): Promise<Transport> {
+  const known = shared.get(image);
+  const earlier = await known?.catch(() => undefined);
+  if (earlier && await isAlive(earlier.transport)) return earlier.transport;
+  const start = async () => {
+    await earlier?.remove();
+    const transport = await openImage(image, {});
+    const remove = transport.close;
+    return { transport: Object.assign(transport, { close: () => Promise.resolve() }), remove };
+  };
+  // Another caller may have begun to replace it meanwhile.
+  if (shared.get(image) === known) shared.set(image, start());
+  return (await shared.get(image)!).transport;
+}
+
+/** Silence counts as life, since Python's server answers nothing while it works. */
+function isAlive(transport: Transport): Promise<boolean> {
+  const asked = transport.health(AbortSignal.timeout(1000));
+  return asked.then(() => true, (error) => !(error instanceof ConnectionError));
 }

@@ -14,11 +14,19 @@ import { type OpenApiDocument, openApiDocument } from "../openapi/document.ts";
 import { resolveApiPath } from "../project/api_path.ts";
 import { type Api, defineApi, loadApi } from "../project/load_api.ts";
 import { captureConsole } from "../runs/capture_console.ts";
-import { resolveSettings, SETTINGS, type Settings } from "../settings/settings.ts";
+import {
+  parseSetting,
+  resolveSettings,
+  type SettingName,
+  SETTINGS,
+  type Settings,
+} from "../settings/settings.ts";
 import { didYouMean } from "../suggest.ts";
 import { InvalidRequestError, TesseractError } from "./errors.ts";
+import type { CallProgress } from "./options.ts";
 import { parseAnswer } from "./payloads.ts";
 import type { Exchange, Transport } from "./transport.ts";
+import { inTurn, type StandAside } from "./turns.ts";
 
 /** Any setting of the runtime, by its name in camel case: `inputPath`, `device`, `threads`. */
 export interface ApiOptions extends Partial<Omit<Settings, "apiPath" | "timeout" | "outputPath">> {
@@ -37,10 +45,8 @@ export async function openLocal(
   label: string,
   options: ApiOptions,
 ): Promise<Transport> {
-  for (const name of Object.keys(options)) {
-    if (name in SETTINGS) continue;
-    throw new UsageError(`There is no option "${name}".${didYouMean(name, Object.keys(SETTINGS))}`);
-  }
+  const { timeout: _, ...chosen } = options;
+  const checked = checkSettings(chosen);
   const scratch = new ScratchFolder();
   const removeScratch = () => {
     removeEventListener("unload", removeScratch);
@@ -48,7 +54,7 @@ export async function openLocal(
   };
   if (options.outputPath === undefined) addEventListener("unload", removeScratch);
   try {
-    const given = { ...options, outputPath: options.outputPath ?? scratch.path };
+    const given = { ...checked, outputPath: options.outputPath ?? scratch.path };
     const { api, settings } = await load(await source, given);
     Deno.mkdirSync(settings.outputPath, { recursive: true });
     captureConsole({ onlyInCalls: true });
@@ -57,6 +63,17 @@ export async function openLocal(
     removeScratch();
     throw error;
   }
+}
+
+/** Reads options as the flags of the same names are read. */
+function checkSettings(options: object): Partial<Settings> {
+  const entries = Object.entries(options).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(entries.map(([name, value]) => {
+    if (Object.hasOwn(SETTINGS, name)) {
+      return [name, parseSetting<unknown>(SETTINGS[name as SettingName], String(value), name)];
+    }
+    throw new UsageError(`There is no option "${name}".${didYouMean(name, Object.keys(SETTINGS))}`);
+  }));
 }
 
 async function load(source: string | URL | object, given: Partial<Settings>) {
@@ -106,6 +123,7 @@ function serialised(value: unknown): Uint8Array {
 
 class LocalTransport implements Transport {
   readonly outputPath: string;
+  #closed = false;
 
   constructor(
     private readonly api: Api,
@@ -127,22 +145,38 @@ class LocalTransport implements Transport {
     }
     // What the caller's callback prints is no part of the run's log.
     const asCaller = AsyncLocalStorage.snapshot();
-    try {
+    const report = onProgress && ((progress: CallProgress) => asCaller(onProgress, progress));
+    const answer = async (standAside: StandAside) => {
+      signal.throwIfAborted();
+      let done = 0;
+      const passOn = async (outputs: unknown) => {
+        report?.({ done: ++done });
+        // The loop that reads a stream may call the Tesseract too.
+        if (onPartial) await standAside(onPartial(serialised(outputs)));
+        signal.throwIfAborted();
+      };
       const { value, device } = await invoke(api, endpoint, readBody(payload, settings), {
         settings,
         runPath: join(settings.outputPath, `run_${runId}`),
         signal,
-        onProgress: onProgress && ((progress) => asCaller(onProgress, progress)),
-        onPartial: onPartial && ((outputs) => onPartial(serialised(outputs))),
+        onProgress: report,
+        onPartial: (onPartial || report) && passOn,
       });
+      return { result: serialised(value), device };
+    };
+    try {
+      const { result, device } = await inTurn(api.exports.apply as object, answer);
       if (device) exchange.onDevice?.(device);
-      return serialised(value);
+      return result;
     } catch (cause) {
       if (cause instanceof ValidationError) {
         throw new InvalidRequestError(label, cause.details, { cause });
       }
       const message = `${endpoint.handler} of ${label} failed: ${messageOf(cause)}`;
       throw new TesseractError(message, { status: 500, cause });
+    } finally {
+      // A handler that outlived the client may have made the folder again.
+      if (this.#closed) this.removeScratch();
     }
   }
 
@@ -156,6 +190,7 @@ class LocalTransport implements Transport {
   }
 
   close(): Promise<void> {
+    this.#closed = true;
     return Promise.resolve(this.removeScratch());
   }
 

@@ -6,7 +6,7 @@ import { markedSchema } from "../schemas/marks.ts";
 import { isRecord } from "../schemas/parse_containers.ts";
 import { findAllowed } from "./allowed.ts";
 import type { UrlOptions } from "./http_transport.ts";
-import { openImage } from "./images.ts";
+import { openSharedImage } from "./images.ts";
 import { type Reference, Tesseract } from "./tesseract.ts";
 import type { Transport } from "./transport.ts";
 
@@ -38,7 +38,7 @@ export function tesseractReference(
       // A handler's result only names a Tesseract; nothing here calls it.
       const target = context.side === "output" ? reference.ref : allowed(reference, context);
       if (reference.type === "url") return Tesseract.fromUrl(target, options);
-      const open = reference.type === "image" ? sharedImage : localOpener(context);
+      const open = reference.type === "image" ? openSharedImage : localOpener(context);
       const { timeout } = options;
       return new Tesseract({ label: reference.ref, reference, timeout, open: () => open(target) });
     },
@@ -46,6 +46,7 @@ export function tesseractReference(
     jsonSchema: () => ({
       type: "object",
       format: "tesseract-reference",
+      "x-tesseract-type": "TesseractReference",
       properties: { type: { type: "string", enum: TYPES }, ref: { type: "string" } },
       required: ["type", "ref"],
       additionalProperties: false,
@@ -82,31 +83,4 @@ function localOpener({ settings }: ParseContext): (path: string) => Promise<Tran
     const options = { inputPath, outputPath, allowedReferences, device, threads };
     return await (await import("./local_transport.ts")).openLocal(path, path, options);
   };
-}
-
-const containers = new Map<string, Promise<Transport>>();
-
-/** One container an image, which serves every call and goes with this process. */
-async function sharedImage(image: string): Promise<Transport> {
-  const known = containers.get(image);
-  const transport = await known?.catch(() => undefined);
-  const isUp = await transport?.health(AbortSignal.timeout(5000)).then(
-    () => true,
-    // Python's server answers nothing while it works.
-    (error) => error.name === "TimeoutError",
-  );
-  if (isUp) return transport!;
-  if (containers.get(image) === known) {
-    containers.set(image, startShared(image, transport));
-  }
-  return await containers.get(image)!;
-}
-
-const removers = new WeakMap<Transport, () => Promise<void>>();
-
-async function startShared(image: string, replaced?: Transport): Promise<Transport> {
-  if (replaced) await removers.get(replaced)!();
-  const transport = await openImage(image, {});
-  removers.set(transport, transport.close);
-  return Object.assign(transport, { close: () => Promise.resolve() });
 }

@@ -84,6 +84,8 @@ export class SchemaWriter {
         // An absent output is written as null; a caller just leaves the field out.
         return this.side === "input" ? write(field.inner) : anyOf([write(field.inner), NULL]);
       case "nullable":
+        // OpenAPI 3.0's spelling, since tesseract-streamlit draws only a field of one plain type.
+        if (this.side === "input") return { ...write(field.inner), nullable: true };
         return anyOf([write(field.inner), NULL]);
       case "default":
         if (this.abstract && field.holdsArrays) return write(field.inner);
@@ -101,10 +103,29 @@ export class SchemaWriter {
     }
   }
 
+  /** The `type` that a schema leaves unsaid. tesseract-streamlit fails on a field without one. */
+  #impliedType(schema: JsonSchema): JsonSchema {
+    if (schema.type !== undefined || schema.$ref !== undefined) return {};
+    const types = new Set(this.#typesOf(schema));
+    if (types.has("number")) types.delete("integer");
+    const nullable = types.size === 2 && types.delete("null");
+    return { type: types.size === 1 ? [...types][0] : [...types], ...(nullable && { nullable }) };
+  }
+
+  #typesOf(schema: JsonSchema): string[] {
+    const { type, $ref, anyOf, oneOf, nullable } = schema;
+    if (nullable === true) return [...this.#typesOf({ ...schema, nullable: false }), "null"];
+    if (type !== undefined) return [type as string | string[]].flat();
+    if ($ref !== undefined) return ["object"];
+    const options = (anyOf ?? oneOf) as JsonSchema[] | undefined;
+    return options?.flatMap((option) => this.#typesOf(option)) ?? JSON_TYPES;
+  }
+
   #object({ fields, rest }: FieldOf<"object">, name: string): JsonSchema {
     const properties = [...fields].map(([key, child]) => {
       const title = words(key).map(capitalised).join(" ") || key;
-      return [key, { title, ...this.#write(child, key) }];
+      const schema = this.#write(child, key);
+      return [key, { title, ...(this.side === "input" && this.#impliedType(schema)), ...schema }];
     });
     const required = [...fields].filter(([, child]) => !mayBeAbsent(child)).map(([key]) => key);
     return {
@@ -114,6 +135,7 @@ export class SchemaWriter {
   }
 }
 
+const JSON_TYPES = ["object", "array", "string", "number", "boolean", "null"];
 const NULL: JsonSchema = { type: "null" };
 
 function anyOf(options: JsonSchema[]): JsonSchema {

@@ -21,6 +21,7 @@ interface Schema {
   maxItems?: number;
   anyOf?: Schema[];
   oneOf?: Schema[];
+  nullable?: boolean;
   array_flags?: string[];
 }
 
@@ -39,6 +40,7 @@ export function schemaOutline({ components }: OpenApiDocument, side: Side): stri
   };
 
   const typeName = (schema: Schema, depth: number): string => {
+    if (schema.nullable) return `${typeName({ ...schema, nullable: false }, depth)} or null`;
     if (schema.array_flags) return arrayName(schema);
     const values = schema.enum ?? ("const" in schema ? [schema.const] : undefined);
     if (values) return values.map(describeValue).join(" or ");

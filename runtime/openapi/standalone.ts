@@ -10,6 +10,11 @@ export function standaloneSchema(document: OpenApiDocument, side: Side): JsonSch
   const relink = (node: unknown): unknown => {
     if (Array.isArray(node)) return node.map(relink);
     if (typeof node !== "object" || node === null || ArrayBuffer.isView(node)) return node;
+    const { nullable, ...rest } = node as JsonSchema;
+    // JSON Schema has no such keyword.
+    if (nullable === true && (rest.type ?? rest.$ref ?? rest.anyOf)) {
+      return { anyOf: [relink(rest), { type: "null" }] };
+    }
     return Object.fromEntries(
       Object.entries(node).map(([key, value]) => {
         if (key !== "$ref" || typeof value !== "string") return [key, relink(value)];

@@ -141,9 +141,18 @@ Deno.test("a malformed envelope says what is wrong with it", () => {
     [envelope([2], "uint8", [1, 2], "base64"), "array_decode_error", /string/],
     [envelope([3], "uint8", "AQI=", "base64"), "array_decode_error", /3 bytes.*holds 2/],
     [envelope([3], "uint8", [1, 2]), "array_decode_error", /3 values.*got 2/],
-    [envelope([2, 1], "uint8", [[1, 2]]), "array_shape_mismatch", /nested as \[1, 2\]/],
   ];
   for (const [value, type, pattern] of cases) refuses(() => as(value, null), type, pattern);
+});
+
+Deno.test("a json buffer is reshaped and its numeric strings are read, as in NumPy", () => {
+  const turned = as(envelope([3, 2], "uint8", [[1, 2, 3], [4, 5, 6]]), null);
+  assert.deepEqual([turned.shape, [...turned.data]], [[3, 2], [1, 2, 3, 4, 5, 6]]);
+  assert.deepEqual(valuesAs(envelope([2], "float32", ["1.5", "-2e1"]), null), [1.5, -20]);
+  refuses(() => as(envelope([1], "float32", ["1e40"]), null), "array_value_out_of_range", /1e40/);
+  for (const text of ["", "0x10", "1,5", "1e400"]) {
+    refuses(() => as(envelope([1], "float64", [text]), null), "array_non_numeric", /element 0/);
+  }
 });
 
 Deno.test("isEnvelope tells encoded arrays from their look-alikes", () => {

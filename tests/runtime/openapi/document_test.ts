@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
-import { array, differentiable, scalar, z } from "tesseract";
+import { array, differentiable, file, scalar, z } from "tesseract";
 import { openApiDocument } from "../../../runtime/openapi/document.ts";
+import { schemaOutline } from "../../../runtime/openapi/outline.ts";
 import { standaloneSchema } from "../../../runtime/openapi/standalone.ts";
 import { defineApi } from "../../../runtime/project/load_api.ts";
 import { resolveSettings } from "../../../runtime/settings/settings.ts";
@@ -67,4 +68,48 @@ Deno.test("every reference resolves, in the document and in a schema of its own"
   const alone = standaloneSchema(document, "input");
   for (const [, name] of references(alone)) assert.ok(name in alone.$defs, name);
   assert.ok("Apply_Layer" in alone.$defs && !("Apply_OutputSchema" in alone.$defs));
+});
+
+Deno.test("every input field has a type, and a schema of its own spells null as JSON Schema does", () => {
+  const InputSchema = z.object({
+    limit: z.number().nullable(),
+    size: z.union([z.int(), z.number(), z.null()]),
+    either: z.union([z.int(), z.string()]),
+    nullable: z.unknown(),
+  });
+  const api = defineApi({ InputSchema, OutputSchema: z.object({}), apply() {} });
+  const document = openApiDocument(api, resolveSettings({ env: {} }));
+  const { limit, size, either, nullable } =
+    document.components.schemas.Apply_InputSchema.properties;
+  assert.deepEqual(limit, { title: "Limit", type: "number", nullable: true });
+  assert.deepEqual([size.type, size.nullable, either.type], ["number", true, [
+    "integer",
+    "string",
+  ]]);
+  assert.equal(nullable.type.length, 6);
+
+  const { properties } = standaloneSchema(document, "input").$defs.Apply_InputSchema;
+  assert.deepEqual(properties.limit.anyOf, [{ title: "Limit", type: "number" }, { type: "null" }]);
+  assert.deepEqual(properties.nullable, nullable);
+});
+
+Deno.test("content fields add a form to the request and raw types to the result", () => {
+  const Schema = z.object({ report: file({ contentType: "text/csv" }) });
+  const api = defineApi({ InputSchema: Schema, OutputSchema: Schema, apply() {} });
+  const { post } = openApiDocument(api, resolveSettings({ env: {} })).paths["/apply"];
+  assert.ok("multipart/form-data" in post.requestBody.content);
+  assert.ok("text/csv" in post.responses[200].content);
+  assert.deepEqual(Object.keys(document.paths["/apply"].post.requestBody.content), [
+    "application/json",
+  ]);
+});
+
+Deno.test("an outline names each field's type, default and description", () => {
+  assert.deepEqual(schemaOutline(document, "input"), [
+    "  rate: differentiable float64, default 0.5. How fast",
+    "  layers: record of object",
+    "    w: differentiable float32[3, n]",
+    "  steps: integer, optional",
+  ]);
+  assert.deepEqual(schemaOutline(document, "output"), ["  y: differentiable array[...]"]);
 });

@@ -66,8 +66,10 @@ export function fit({ step, side, nodes, ys }: Stencil, y: Float64Array) {
       size = Math.max(size, Math.abs(ys[k][i]));
     }
     slope += chords[0];
-    const residual = Math.max(Math.abs(before), Math.abs(after));
-    const bend = spread * Math.abs(chords[0] - chords[1]);
+    let residual = Math.max(Math.abs(before), Math.abs(after));
+    // Chords can overflow where outputs do not, which only shows that the step is too long.
+    if (!Number.isFinite(slope + residual)) [slope, residual] = [0, Number.MAX_VALUE];
+    const bend = Math.min(spread * Math.abs(chords[0] - chords[1]), Number.MAX_VALUE / 2);
     const crooked = Math.abs(chords[0] - chords[2]) + Math.abs(chords[1] - chords[3]);
     const kink = side === 0 && crooked < 0.05 * bend
       ? { slope: (chords[2] + chords[3]) / 2, residual: 2 * crooked }

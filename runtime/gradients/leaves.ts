@@ -46,14 +46,30 @@ export function findAll(side: Side, root: unknown, paths: Paths): Found[] {
   }
   const schema = currentCall()?.api[`${side}s`];
   return [...new Set(paths)].map((path) => {
-    const declared = schema && (locate(schema, root, path) ??
-      candidatesFor(schema, path).find(({ keys }) => getAt(root, keys) !== undefined));
-    const keys = declared?.keys ?? keysOf(path);
+    const candidates = schema ? candidatesFor(schema, path) : [];
+    // An author may differentiate another function, whose arrays only share a name with these.
+    const declared = (schema && locate(schema, root, path)) ??
+      candidates.find(({ keys, spec }) => side === "output" && isReadable(getAt(root, keys), spec));
+    const keys = declared?.keys ??
+      candidates.find(({ keys }) => getAt(root, keys) !== undefined)?.keys ?? keysOf(path);
     const value = getAt(root, keys);
     if (value !== undefined && value !== null) return { path, keys, value, spec: declared?.spec };
     const holder = side === "input" ? "The inputs hold" : "For these inputs, the outputs hold";
     return refuse(side, `${holder} no array at ${describeValue(path)}`, path);
   });
+}
+
+function isReadable(value: unknown, spec: ArraySpec): boolean {
+  // What abstractEval returns has no data to read.
+  if (typeof value === "object" && value !== null && "shape" in value && !("data" in value)) {
+    return true;
+  }
+  try {
+    return Boolean(asArray(value, spec));
+  } catch (error) {
+    if (error instanceof EncodingError) return false;
+    throw error;
+  }
 }
 
 export function isComplex({ dtype }: { dtype: DType }): boolean {

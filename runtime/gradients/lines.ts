@@ -5,6 +5,9 @@ import { elementName, leafAt, partOf, type Plan } from "./plan.ts";
 import { ARITHMETIC, coarser, type Precision, precisionOf } from "./precision.ts";
 import { FEW_ENTRIES } from "./steps.ts";
 
+/** Treads up to this share of an input's scale are rounding. Wider ones are the model's own. */
+export const WIDEST_TREAD = 2e-2;
+
 /** The lengths that a search for a better step steers by. */
 export interface Lengths {
   /** The inputs' scale, which the first step is a share of. */
@@ -13,6 +16,8 @@ export interface Lengths {
   readonly unit: number;
   /** The distance at which the first input reaches zero, leaving out those that are zero. */
   readonly toZero: number;
+  /** A step that takes every input over the widest tread. */
+  readonly tread: number;
   /** Shorter steps are lost when added to the inputs. */
   readonly shortest: number;
 }
@@ -121,8 +126,10 @@ class Axis implements Line {
 
   get lengths(): Lengths {
     const size = Math.abs(this.#value);
+    const scale = Math.max(size, this.#plan.rules[this.leaf].leastScale);
     return {
-      scale: Math.max(size, this.#plan.rules[this.leaf].leastScale),
+      scale,
+      tread: WIDEST_TREAD * scale,
       unit: Math.max(size, 1),
       toZero: size || Infinity,
       shortest: shortestMove(size, this.inputPrecision),
@@ -206,18 +213,23 @@ class Diagonal implements Line {
   get lengths(): Lengths {
     if (this.#lengths) return this.#lengths;
     const { inputs, rules, x } = this.#plan;
-    let [scale, unit, toZero, shortest] = [Infinity, Infinity, Infinity, 0];
+    let [scale, unit, toZero, shortest, tread] = [Infinity, Infinity, Infinity, 0, 0];
     for (const [index, { offset, size, dtype }] of inputs.entries()) {
       for (let j = offset; j < offset + size; j++) {
         const [weight, magnitude] = [Math.abs(this.#weights[j]), Math.abs(x[j])];
         if (weight === 0) continue;
-        scale = Math.min(scale, Math.max(magnitude, rules[index].leastScale) / weight);
+        const own = Math.max(magnitude, rules[index].leastScale) / weight;
+        scale = Math.min(scale, own);
+        tread = Math.max(tread, WIDEST_TREAD * own);
         unit = Math.min(unit, Math.max(magnitude, 1) / weight);
         if (magnitude) toZero = Math.min(toZero, magnitude / weight);
         shortest = Math.max(shortest, shortestMove(magnitude, precisionOf(dtype)) / weight);
       }
     }
-    return this.#lengths = { scale, unit, toZero, shortest: Math.min(shortest, this.step / 16) };
+    shortest = Math.min(shortest, this.step / 16);
+    // The faint tail of a long tangent must not stretch it without bound.
+    if (this.#count > FEW_ENTRIES) tread = WIDEST_TREAD * scale;
+    return this.#lengths = { scale, unit, toZero, shortest, tread };
   }
 
   safeSide(step: number): 1 | -1 | undefined {

@@ -4,6 +4,7 @@ import { makeIssue } from "../schemas/issues.ts";
 import type { Probing } from "./evaluator.ts";
 import type { FiniteDifferenceOptions } from "./options.ts";
 import { type Base, type Directions, elementName, type Plan } from "./plan.ts";
+import { coarser, type Precision } from "./precision.ts";
 import { whyNotFinite } from "./stencil.ts";
 import { cutIntoBands, firstSteps, stepRules } from "./steps.ts";
 import { surveyModel } from "./survey.ts";
@@ -30,7 +31,7 @@ export function makePlan(base: Base, options: PlanOptions): Plan {
   const rules = stepRules(base, eps);
   const steps = firstSteps(base, rules, eps, scheme, kind);
   const directions: Directions = tangent
-    ? { kind: "tangent", tangent, bands: cutIntoBands(base.inputs, rules, steps, tangent) }
+    ? { kind: "tangent", tangent, bands: cutIntoBands(base, rules, steps, tangent) }
     : random
     ? { kind: "signs", key: seedKey(options.seed()), samples }
     : { kind: "one-hot" };
@@ -40,10 +41,20 @@ export function makePlan(base: Base, options: PlanOptions): Plan {
 
 /** The plan with its survey, and with longer steps if the model rounds more than it declares. */
 export function* withSurvey(plan: Plan, options: PlanOptions): Probing<Plan> {
-  const { survey, outputs } = yield* surveyModel(plan);
-  if (!outputs) return { ...plan, survey };
-  const coarser = makePlan({ ...plan, outputs }, options);
-  return { ...coarser, survey: (yield* surveyModel(coarser)).survey };
+  const { survey, seen = [] } = yield* surveyModel(plan);
+  const outputs = plan.outputs.map((leaf, k) => ({
+    ...leaf,
+    precision: coarser(leaf.precision, seen[k] ?? leaf.precision),
+  }));
+  if (outputs.some(({ precision }, k) => precision !== plan.outputs[k].precision)) {
+    const longer = makePlan({ ...plan, outputs }, options);
+    const again = yield* surveyModel(longer);
+    // A difference of near numbers has few bits too, but gains more as the step grows.
+    const holds = (precision: Precision | undefined, k: number) =>
+      !precision || coarser(precision, outputs[k].precision) === precision;
+    if (again.seen?.every(holds)) return { ...longer, survey: again.survey };
+  }
+  return { ...plan, survey };
 }
 
 function refuseNonFinite(base: Base, { tangent, cotangent }: PlanOptions): void {

@@ -84,9 +84,11 @@ export function isNoisy({ moved, residual, noise }: Rated): boolean {
 }
 
 /** Whether the residual is too large for a smooth curve, and small enough for float32's rounding. */
-export function looksRounded(rated: Rated, { scale }: Terrain): boolean {
-  const { size, slope, residual, gain, bend, blur } = rated;
-  const single = ARITHMETIC.float32.roundoff * (size + scale * Math.abs(slope));
+export function looksRounded(rated: Rated, { toZero }: Terrain): boolean {
+  const { size, slope, residual, gain, bend, blur, step } = rated;
+  const { roundoff } = ARITHMETIC.float32;
+  // Inputs that are rounded count too, if the step can move them.
+  const single = roundoff * (size + (step > roundoff * toZero ? toZero * Math.abs(slope) : 0));
   return blur < 3 * RESOLVED && residual > 0.03 * bend && residual / gain <= CHANCE * single;
 }
 
@@ -117,6 +119,10 @@ function hiddenNoise(rated: readonly Rated[]): number {
       agree(short, long)
     );
     if (outdone) hidden = Math.max(hidden, amplitude);
+    // An output that has a slope and did not move has stairs of at least this height.
+    const sloping = short.error === Infinity && short.rise === 0 &&
+      rated.slice(k + 1).find(({ blur }) => blur < RESOLVED / 10);
+    if (sloping) hidden = Math.max(hidden, Math.abs(sloping.slope) * short.step / 4);
   }
   return hidden;
 }

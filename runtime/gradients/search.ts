@@ -1,13 +1,13 @@
 /** Tries further steps along a line, until each output has a slope that is known to be good. */
 import type { Probing } from "./evaluator.ts";
 import { type Estimate, fit } from "./fit.ts";
+import { WIDEST_TREAD } from "./lines.ts";
 import { elementName } from "./plan.ts";
 import { ARITHMETIC } from "./precision.ts";
 import type { Standard } from "./standard.ts";
 import type { Sampler, Stencil } from "./stencil.ts";
 import type { Terrain } from "./rating.ts";
 import { diverges, judge, type Verdict } from "./verdict.ts";
-import { WIDEST_TREAD } from "./zeros.ts";
 
 /** A derivative that no step could settle. */
 export interface Doubt {
@@ -28,7 +28,7 @@ const HOPELESS = 0.5;
 
 export interface Found {
   readonly doubt?: Doubt;
-  /** Whether an output missed its tolerance at a step so short that the inputs' rounding counts. */
+  /** Whether the line's inputs would have done better one by one. */
   readonly cramped?: boolean;
 }
 
@@ -45,7 +45,7 @@ export function* search(
   const share = ARITHMETIC[line.precision].central;
   const terrain = {
     ...lengths,
-    coarse: Math.max(coarse, WIDEST_TREAD * lengths.scale),
+    coarse: Math.max(coarse, lengths.tread),
     blocked: Infinity,
     share,
   };
@@ -77,6 +77,7 @@ class Ledger {
   #fits: { step: number; of: (element: number) => Estimate }[] = [];
   #open: readonly number[];
   #verdicts: Verdict[] = [];
+  #cramped = false;
 
   constructor(
     readonly standard: Standard,
@@ -122,6 +123,8 @@ class Ledger {
         rounding: (size) => standard.rounding(leaf, size),
       });
       slopes[i] = verdict.slope;
+      const lostInRounding = verdict.step * this.#tolerance(leaf) < this.terrain.shortest;
+      this.#cramped ||= lostInRounding && verdict.step < standard.line.step;
       if (verdict.settled) {
         standard.raise(leaf, standard.weight(i) * (Math.abs(verdict.slope) - verdict.error));
       } else {
@@ -146,10 +149,10 @@ class Ledger {
     return step;
   }
 
+  /** Whether the inputs' rounding counts at a chosen step, or a long search had to suit unlike inputs. */
   isCramped(): boolean {
-    return this.#verdicts.some(({ step }, k) =>
-      step * this.#tolerance(this.standard.leafOf(this.#open[k])) < this.terrain.shortest
-    );
+    const { tread, scale } = this.terrain;
+    return this.#cramped || (this.#fits.length > 2 && tread > 10 * WIDEST_TREAD * scale);
   }
 
   worstDoubt(): Doubt | undefined {
@@ -170,7 +173,7 @@ class Ledger {
     const error = verdict.error / Math.max(this.#sizeOf(element, slope), bend);
     const tolerance = this.#tolerance(this.standard.leafOf(element));
     const what = `The derivative of ${elementName(outputs, element)} along ${line.name}`;
-    if (!Number.isFinite(slope) || diverges(estimates)) {
+    if (error > 0.02 && diverges(estimates)) {
       const message = `${what} is not finite: the shorter the step, the larger the difference ` +
         "quotient. Move the point, or give eps to get the quotient for that step";
       return { message, error: Infinity, fatal: true };

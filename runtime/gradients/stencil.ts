@@ -20,13 +20,9 @@ const BOTH_SIDES = [1, -1, 0.6180339887, -0.6180339887, 0.3371, -0.3371];
 const ONE_SIDE = [1, 0.4472135955, 0.7639320225, 0.1913, 0.9067, 0.0817];
 const ONE_SIDE_GIVEN = [2, 1];
 
-/** An evaluation threw. The author's exception is the cause. */
-export class EvaluationError extends Error {
-  override name = "EvaluationError";
-
-  constructor(direction: string, cause: unknown) {
-    super(`The model failed on a step along ${direction}: ${messageOf(cause)}`, { cause });
-  }
+function failure(direction: string, cause: unknown): Error {
+  const message = `The model failed on a step along ${direction}: ${messageOf(cause)}`;
+  return new (cause instanceof UserError ? UserError : Error)(message, { cause });
 }
 
 /**
@@ -42,16 +38,14 @@ export function* outputsAt(
 ): Probing<(Float64Array | string)[]> {
   const outcomes = yield points;
   const results = [];
+  let repeated: boolean | undefined;
   for (let k = 0; k < points.length; k++) {
     const outcome = outcomes[k];
     if (outcome instanceof Float64Array) results.push(whyNotFinite(plan, outcome) ?? outcome);
     else if ("refused" in outcome) results.push(outcome.refused);
-    else if (explore && threw((yield [points[k]])[0])) results.push(messageOf(outcome.thrown));
-    else if (outcome.thrown instanceof UserError) {
-      throw new UserError(`On a step along ${where.name}: ${outcome.thrown.message}`, {
-        cause: outcome.thrown,
-      });
-    } else throw new EvaluationError(where.name, outcome.thrown);
+    else if (explore && (repeated ??= threw((yield [points[k]])[0]))) {
+      results.push(messageOf(outcome.thrown));
+    } else throw failure(where.name, outcome.thrown);
   }
   return results;
 }

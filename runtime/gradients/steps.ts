@@ -1,5 +1,5 @@
 /** First steps. They only have to suit the ordinary case: each is checked, and changed if it fails. */
-import { type Band, type Base, type Leaf, partOf, type Plan, type StepRule } from "./plan.ts";
+import { type Band, type Base, partOf, type Plan, type StepRule } from "./plan.ts";
 import { ARITHMETIC, coarser, type Precision, precisionOf } from "./precision.ts";
 
 /** No first step is longer than this share of its input's scale. */
@@ -87,7 +87,7 @@ export function firstSteps(
  * limits the move, and one that is far smaller would then be lost when it is added to its input.
  */
 export function cutIntoBands(
-  inputs: readonly Leaf[],
+  { inputs, x }: Base,
   rules: readonly StepRule[],
   steps: Float64Array,
   tangent: Float64Array,
@@ -106,7 +106,15 @@ export function cutIntoBands(
   });
   return [...groups].flatMap(([given, list]) => {
     const elements = Uint32Array.from(list);
-    if (!given) return bandsBySpeed(elements, steps, tangent, slack);
+    if (!given) {
+      // An input far below its step may need a much shorter one, so among few it goes apart.
+      const parts = list.length > FEW_ENTRIES
+        ? [elements]
+        : Map.groupBy(list, (j) => x[j] !== 0 && 2 * steps[j] > Math.abs(x[j]) ? j : -1).values();
+      return [...parts].flatMap((some) =>
+        bandsBySpeed(Uint32Array.from(some), steps, tangent, slack)
+      );
+    }
     const { divisor } = bandOf(elements, tangent);
     const plain = divisor <= PLAIN_TANGENT && divisor >= 1 / PLAIN_TANGENT;
     return [{ elements, divisor: plain ? 1 : divisor }];

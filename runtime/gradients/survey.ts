@@ -5,8 +5,8 @@
 import { mix32 } from "../../gpu/signs.ts";
 import { type Probing, together } from "./evaluator.ts";
 import { inwardSigns, pointAlong } from "./lines.ts";
-import { type Leaf, type OutputLeaf, partOf, type Plan, type Survey } from "./plan.ts";
-import { ARITHMETIC, coarser, type Precision } from "./precision.ts";
+import { type Leaf, partOf, type Plan, type Survey } from "./plan.ts";
+import { ARITHMETIC, type Precision } from "./precision.ts";
 import { outputsAt } from "./stencil.ts";
 import { crowding, relativeStep } from "./steps.ts";
 import { farMove } from "./zeros.ts";
@@ -24,33 +24,25 @@ const EVERYTHING = { name: "all the inputs at once" };
 
 export interface Surveyed {
   readonly survey?: Survey;
-  /** Given if the model turns out to compute more coarsely than the plan assumed. */
-  readonly outputs?: readonly OutputLeaf[];
+  /** For each output leaf, the coarsest type that held all its values, if any moved. */
+  readonly seen?: readonly (Precision | undefined)[];
 }
 
 export function* surveyModel(plan: Plan): Probing<Surveyed> {
   const needed = plan.directions.kind === "one-hot" && plan.x.length > FEW_INPUTS &&
     plan.rules.some(({ given }) => !given);
   if (!needed) return {};
-  const separable = plan.inputs.length > 1 && (plan.cotangent || plan.outputs.length > 1) ||
-    plan.outputs.length > 1;
   const [ys, ...independent] = yield* together<unknown>([
     walk(plan),
-    ...separable ? plan.inputs.map((leaf) => unmovedBy(plan, leaf)) : [],
+    // With one output, a leaf that it does not depend on is too rare to pay for.
+    ...plan.outputs.length > 1 ? plan.inputs.map((leaf) => unmovedBy(plan, leaf)) : [],
   ]) as Probing<[Float64Array[] | undefined, ...number[][]]>;
-
-  const outputs = ys && plan.outputs.map((leaf) => ({
-    ...leaf,
-    precision: coarser(leaf.precision, precisionSeen(ys.map((y) => partOf(y, leaf)))),
-  }));
   return {
     survey: {
       roughness: ys && roughnessOf(plan, ys),
       independent: plan.inputs.map((_, index) => independent[index] ?? []),
     },
-    outputs: outputs?.some(({ precision }, k) => precision !== plan.outputs[k].precision)
-      ? outputs
-      : undefined,
+    seen: ys && plan.outputs.map((leaf) => precisionSeen(ys.map((y) => partOf(y, leaf)))),
   };
 }
 
@@ -129,9 +121,9 @@ function roughnessOf(plan: Plan, ys: readonly Float64Array[]): Float64Array {
 }
 
 /** The coarsest type that holds every value of the outputs which moved. */
-function precisionSeen(ys: readonly Float64Array[]): Precision {
+function precisionSeen(ys: readonly Float64Array[]): Precision | undefined {
   const moved = (i: number) => ys.some((y) => y[i] !== ys[0][i]);
-  if (!ys[0].some((_, i) => moved(i))) return "float64";
+  if (!ys[0].some((_, i) => moved(i))) return undefined;
   return (["float16", "float32"] as const).find((precision) => {
     const { round } = ARITHMETIC[precision];
     return ys[0].every((_, i) => ys.every((y) => round(y[i]) === y[i]) || !moved(i));

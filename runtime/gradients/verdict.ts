@@ -112,7 +112,8 @@ function nextStep(
       longest.moved === 1 && 30 * longest.step < terrain.toZero ? terrain.toZero / 3 : Infinity,
     );
   const worseBelow = best === longest && !isNoisy(best) && best.blur < 3 * RESOLVED &&
-    best.residual > 0.03 * best.bend && !(rated.at(-2)?.blur! < 2 * best.blur) && best !== shortest;
+    best.residual > 0.03 * best.bend &&
+    rated.some(({ step, blur }) => step < best.step / 10 && !(blur < 2 * best.blur));
 
   // Until a stencil has resolved the output, the search is between all that are too short or long.
   const pivot = best.blur < RESOLVED ? best : rated.find((other) => !isNoisy(other)) ?? longest;
@@ -135,7 +136,7 @@ function lengthen(short: Rated, terrain: Terrain, demand: Demand, goal: number):
     ? short.step * Math.min(Math.max(4 * short.noise / goal, 4), 1e5)
     : Math.min(
       Math.max(1e3 * short.step, terrain.share * terrain.unit),
-      NEAR * short.step < far ? far : Infinity,
+      NEAR * short.step < far ? far : (short.blur < 1 ? 8 : 100) * short.step,
     );
   // A leap pauses short of the inputs' scale, where most outputs stop being straight.
   return short.step < terrain.unit / 30 ? Math.min(wanted, terrain.unit / 5) : wanted;

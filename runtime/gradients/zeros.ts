@@ -1,12 +1,9 @@
 /** Tells true zeros from slopes that were lost in rounding, mostly with one evaluation. */
 import type { Probing } from "./evaluator.ts";
-import type { Lengths } from "./lines.ts";
+import { type Lengths, WIDEST_TREAD } from "./lines.ts";
 import { ARITHMETIC } from "./precision.ts";
 import type { Standard } from "./standard.ts";
 import { Sampler, type Stencil } from "./stencil.ts";
-
-/** Treads up to this share of an input's scale are rounding. Wider ones are the model's own. */
-export const WIDEST_TREAD = 2e-2;
 
 /** A move that shows any slope which is not negligible, given the rounding of the output. */
 export function farMove({ unit }: Pick<Lengths, "unit">, rounding: number): number {
@@ -37,7 +34,7 @@ export function* sortOutZeros(
 
   const [elements, kinked]: number[][] = [[], []];
   let coarse = Math.max(
-    WIDEST_TREAD * lengths.scale,
+    lengths.tread,
     64 * ARITHMETIC[line.precision].roundoff * lengths.unit,
   );
   for (const i of silent) {

@@ -1,0 +1,101 @@
+import assert from "node:assert/strict";
+import { finiteDifferenceJvp } from "tesseract";
+import { families, seeded } from "./battery.ts";
+import { assertClose, jacobianOf } from "./support.ts";
+
+const KINDS = {
+  float64: [Float64Array, 1e-5],
+  "hidden float32": [Float64Array, 1e-2],
+  float32: [Float32Array, 1e-2],
+  float16: [Float16Array, 0.15],
+};
+
+for (const [kind, [Storage, tolerance]] of Object.entries(KINDS)) {
+  for (const name of Object.keys(families(seeded(0))[kind])) {
+    Deno.test(`default steps, ${kind}: ${name}`, async () => {
+      const make = families(seeded(1))[kind][name];
+      // Alone, and mixed in one array, where a survey stands in for each direction's second pair.
+      for (const n of [...Array(16).fill(1), 5, 5, 5]) {
+        const cases = Array.from({ length: n }, make);
+        const x = Storage.from(cases.map(([, , at]) => at));
+        const f = (x) => x.map((t, i) => cases[i][0](t));
+        const exact = cases.map(([, slope], i) => slope(x[i]));
+        const { data } = await jacobianOf(f, x);
+        const diagonal = exact.flatMap((slope, i) => exact.map((_, j) => i === j ? slope : 0));
+        assertClose(data, diagonal, tolerance, `at ${x}`);
+        const ones = { x: x.map(() => 1) };
+        const jvp = await finiteDifferenceJvp(({ x }) => ({ y: f(x) }), { x }, ["x"], ["y"], ones);
+        assertClose(jvp.y, exact, 3 * tolerance, `JVP at ${x}`);
+      }
+    });
+  }
+}
+
+const sum = (x) => x.reduce((total, value) => total + value, 0);
+
+Deno.test("outputs of very different size each get their own step", async () => {
+  const f = ([t]) => [1e9 * t, 1e12 + t, 1e-12 * Math.sin(t), 1 + 1e-9 * t];
+  const { data } = await jacobianOf(f, Float64Array.of(0.7));
+  assertClose(data, [1e9, 1, 1e-12 * Math.cos(0.7), 1e-9], 1e-5);
+});
+
+Deno.test("inputs of very different size feed one output", async () => {
+  assertClose((await jacobianOf(sum, Float64Array.of(1e9, 1e-6, 1, 0))).data, [1, 1, 1, 1], 1e-5);
+});
+
+Deno.test("on a kink the slope is the mean of both sides", async () => {
+  const f = ([a, b, c]) => [Math.abs(a) + Math.max(b, 0) + Math.abs(c - 1) + Math.exp(c)];
+  const { data } = await jacobianOf(f, Float64Array.of(0, 0, 1));
+  assert.ok(Math.abs(data[0]) < 1e-9);
+  assertClose(data.slice(1), [0.5, Math.E], 1e-6);
+});
+
+Deno.test("stationary points give zeros", async () => {
+  for (const f of [Math.cos, (t) => t * t, (t) => t ** 3, (t) => t ** 4, (t) => t ** 1.5]) {
+    const { data } = await jacobianOf((x) => x.map(f), new Float64Array(1));
+    assert.ok(Math.abs(data[0]) < 1e-10, `${f} gave ${data[0]}`);
+  }
+});
+
+Deno.test("an infinite or hopeless derivative is an error that names the element", async () => {
+  const random = seeded(2);
+  for (
+    const [f, message] of [
+      [Math.sqrt, /y\[1\] along x\[1\] = 0 is not finite/],
+      [(t) => Math.sign(t), /y\[1\] along x\[1\] = 0 is not finite/],
+      [(t) => t + 10 * random(), /along x\[\d\] = \d (is only known as|is not finite)/],
+    ]
+  ) await assert.rejects(jacobianOf((x) => x.map(f), Float64Array.of(1, 0)), message);
+});
+
+Deno.test("the ordinary case takes about 2n evaluations, and a true zero one more", async () => {
+  const n = 100;
+  const random = seeded(3);
+  const x = Float64Array.from({ length: n }, () => 0.2 + random());
+  const softmax = (x) => x.map((t) => Math.exp(t) / sum(x.map(Math.exp)));
+  for (
+    const [f, most, options] of [
+      [(x) => x.map(Math.sin), 2 * n + 5],
+      [(x) => sum(x.map((t) => t * t)), 2 * n + 5],
+      [softmax, 2 * n + 5],
+      [(x) => Float32Array.from(x, Math.sin), 2 * n + 5],
+      [(x) => x.map((t) => Math.fround(Math.sin(t))), 2 * n + 9],
+      [(x) => x.map(Math.sin), n + 5, { algorithm: "forward" }],
+      [(x) => x.map(Math.sin), 2 * n + 1, { eps: 1e-4 }],
+    ]
+  ) {
+    const { points } = await jacobianOf(f, x, options);
+    assert.ok(points.length <= most, `${f} took ${points.length}`);
+  }
+  for (const f of [() => 7, (x) => sum(softmax(x))]) {
+    const { data, points } = await jacobianOf(f, x);
+    assert.deepEqual(data, new Float64Array(n));
+    assert.ok(points.length <= 3 * n + 5, `${f} took ${points.length}`);
+  }
+});
+
+Deno.test("no first step changes the sign of an input", async () => {
+  const f = (x) => x.map((t) => t > 0 ? Math.exp(t) : assert.fail("A negative concentration"));
+  const { data } = await jacobianOf(f, Float64Array.of(1, 1e-20, 1e-9));
+  assertClose([data[0], data[4], data[8]], [Math.E, 1, 1], 1e-6);
+});

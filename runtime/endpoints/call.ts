@@ -38,6 +38,8 @@ export interface Call {
   readonly onProgress?: (progress: Progress) => void;
   /** The inputs as sent and as parsed, from which another thread can make what does not clone. */
   request?: { readonly sent: unknown; readonly inputs: unknown };
+  /** Shared by the copies that a call's evaluations run in. */
+  readonly life?: { ended: boolean };
   /** Set by the gradient helpers. */
   device?: DeviceUsed;
 }
@@ -50,7 +52,9 @@ export function runInCall<T>(call: Call, body: () => T): T {
 
 /** The call that this code runs for, however many awaits ago it began. */
 export function currentCall(): Call | undefined {
-  return calls.getStore();
+  const call = calls.getStore();
+  // After an import() inside a call, Deno gives that call's store to code that has none of its own.
+  return call?.life?.ended ? undefined : call;
 }
 
 /**

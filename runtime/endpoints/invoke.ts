@@ -46,7 +46,8 @@ export async function invoke(
   const { inputPath, outputPath } = settings;
   const context = { signal, inputPath, outputPath };
   const runPath = options.runPath ?? outputPath;
-  const call: Call = { api, settings, endpoint, context, runPath, onProgress };
+  const life = { ended: false };
+  const call: Call = { api, settings, endpoint, context, runPath, onProgress, life };
 
   using scratch = new ScratchFolder();
   const parsing = { settings, scratchFolder: () => scratch.path };
@@ -60,7 +61,7 @@ export async function invoke(
       { inputs, ...vector && { vector } },
       () => answer(call, request, { ...parsing, side: "output" }, options.onPartial),
     );
-  });
+  }).finally(() => life.ended = true);
   return { value, device: call.device };
 }
 

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { array, ndarray, scalar, z } from "tesseract";
+import { currentCall } from "../../../runtime/endpoints/call.ts";
 import { InvalidOutputError } from "../../../runtime/errors.ts";
 import { callApi, refusal } from "../../support/api.ts";
 
@@ -62,6 +63,17 @@ Deno.test("a generator's result is its return value, or else what it yielded las
     return { step: 3 };
   }
   assert.deepEqual([await run(yielding), await run(returns)], [{ step: 2 }, { step: 3 }]);
+});
+
+Deno.test("code that outlives its call belongs to no call", async () => {
+  const late = Promise.withResolvers();
+  const apply = () => {
+    assert.equal(currentCall().endpoint.name, "apply");
+    setTimeout(() => late.resolve(currentCall()), 5);
+    return {};
+  };
+  await callApi({ InputSchema, OutputSchema: z.object({}), apply }, "apply", { inputs: { x: [] } });
+  assert.equal(await late.promise, undefined);
 });
 
 const shaped = (shape, dtype = "float64") => ({ shape, dtype });

@@ -1,7 +1,6 @@
 /** The Deno config that an image runs under, and the packages that it asks to have installed. */
-import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { type Manifests, readOptional } from "../../runtime/project/manifests.ts";
+import type { Manifests } from "../../runtime/project/manifests.ts";
 import { mergedConfigFiles } from "../../runtime/project/merged_config.ts";
 import type { Environment } from "../engine/docker_config.ts";
 import { RUNTIME_FOLDER } from "./dockerfile.ts";
@@ -47,9 +46,6 @@ export function planPackages(
     return { files: { "deno.json": files["deno.json"] }, hasPackages, installVariables: [] };
   }
 
-  // With no lock of its own, Deno starts from npm's.
-  const npmLock = readOptional(join(manifests.folder, "package-lock.json"));
-  if (npmLock) files["package-lock.json"] = npmLock;
   const named = new TextDecoder().decode(files[".npmrc"]).matchAll(/\$\{(\w+)\??\}/g);
   const variables = new Set(["NPM_CONFIG_REGISTRY", ...named.map(([, name]) => name)]);
   const installVariables = [...variables].filter((name) => env[name] !== undefined);

@@ -1,18 +1,12 @@
 import type { OutputChunk } from "../../build/engine/streams.ts";
-import { reserveStdout, writeStdout } from "../stdout.ts";
+import { reserveStdout, writeStderr, writeStdout } from "../../runtime/runs/streams.ts";
 
 /** Passes a container's output on to our own stream of the same name. */
 export function printChunk({ stream, bytes }: OutputChunk): void {
-  if (stream === "stdout") {
-    // Once reserved, stdout waits for a non-blocking pipe that is full, where Deno's would fail.
-    reserveStdout();
-    return writeStdout(bytes);
-  }
-  try {
-    for (let at = 0; at < bytes.length;) at += Deno.stderr.writeSync(bytes.subarray(at));
-  } catch {
-    // A log that cannot be shown is no reason to lose the result.
-  }
+  if (stream === "stderr") return writeStderr(bytes);
+  // Reserved, stdout is written with no buffer between, so a full pipe repeats nothing.
+  reserveStdout();
+  writeStdout(bytes);
 }
 
 export function printJson(value: unknown, indent?: number): void {

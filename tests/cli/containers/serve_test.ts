@@ -119,7 +119,8 @@ testWithEngine("serving an image, and managing its containers", async (t) => {
     const env = { BROWSER: `${folder.path}/browser` };
     await using child = spawnBesideEngine([...TESSERACT, "apidoc", image], { env });
     const [page] = await waitForLine(child.stdout, /^http.*/);
-    assert.match(await fetchBesideEngine(page), /<html/i);
+    const document = await fetchBesideEngine(page.replace(/\/docs$/, "/openapi.json"));
+    assert.equal(JSON.parse(document).info.description, "Squares\nnumbers");
     assert.equal(Deno.readTextFileSync(`${folder.path}/browser.opened`), `${page}\n`);
     child.kill("SIGINT");
     assert.equal((await child.status).code, 0);

@@ -105,10 +105,9 @@ export class Commands {
       this.#trips >= MAX_TRIPS;
   }
 
-  /** Submits what is queued and waits for it. */
+  /** Submits what is queued and waits for it. Only a readback shows that the device is still there. */
   async drain(): Promise<void> {
-    this.#gpu.device.queue.submit([this.#encode().finish()]);
-    await this.#wait(() => this.#gpu.device.queue.onSubmittedWorkDone());
+    await this.read(["status", 0, 1]);
   }
 
   /** Submits what is queued, then reads the spans back together. */
@@ -122,26 +121,18 @@ export class Commands {
       return [end, end += 4 * words];
     });
     this.#gpu.device.queue.submit([encoder.finish()]);
-    let parts: ArrayBuffer[] = [];
-    await this.#wait(async () => {
+    try {
       await readback.mapAsync(GPUMapMode.READ, 0, bytes);
       const mapped = readback.getMappedRange(0, bytes);
-      parts = ranges.map(([from, to]) => mapped.slice(from, to));
+      const parts = ranges.map(([from, to]) => mapped.slice(from, to));
       readback.unmap();
-    });
-    this.counts.readbacks++;
-    this.counts.bytesDownloaded += bytes;
-    return parts;
-  }
-
-  async #wait(device: () => Promise<unknown>): Promise<void> {
-    try {
-      await device();
+      this.counts.readbacks++;
+      this.counts.bytesDownloaded += bytes;
+      return parts;
     } catch (cause) {
       this.#gpu.close(); // Deno does not always report a loss through `device.lost`.
       throw new DeviceError(`the device was lost (${cause})`, { cause });
     }
-    this.#signal?.throwIfAborted();
   }
 
   #encode(): GPUCommandEncoder {

@@ -1,8 +1,15 @@
 /** Decides whether a loop's iterations may run in any order. Whatever is not proved is refused. */
 import { get } from "../ir/build.ts";
-import { type Access, type CountedLoop, type Expr, mayOverlap, type Variable } from "../ir/ir.ts";
+import {
+  type Access,
+  type CountedLoop,
+  type Expr,
+  mayOverlap,
+  type Statement,
+  type Variable,
+} from "../ir/ir.ts";
 import { eachStatement, operands } from "../ir/walk.ts";
-import { type Ranges, times } from "./ranges.ts";
+import { type Ranges, structureOf, times } from "./ranges.ts";
 import { type Usage, usageOf } from "./usage.ts";
 
 export type Fold = "add" | "mul" | "min" | "max";
@@ -45,19 +52,38 @@ export function independenceOf(loop: CountedLoop, ranges: Ranges): Independence 
 
 /** The operation of `s = s op …`, if every mention of s in the loop is of that form. */
 function foldInto(variable: Variable, loop: CountedLoop, usage: Usage): Fold | undefined {
+  const isIt = (expr: Expr) => expr.kind === "get" && expr.variable === variable;
   const through = (expr: Expr, fold: Fold): boolean => {
-    if (expr.kind === "get") return expr.variable === variable;
-    if (expr.kind !== "floatBinary" && expr.kind !== "intBinary") return false;
+    if (expr.kind !== "floatBinary" && expr.kind !== "intBinary") return isIt(expr);
     if (expr.op === "sub") return fold === "add" && through(expr.a, fold);
     return expr.op === fold && (through(expr.a, fold) || through(expr.b, fold));
   };
-  const values: Expr[] = [];
+  const sets: (Statement & { kind: "set" })[] = [];
+  const extremes = new Map<Statement, Fold>();
+  let overflowChecks = 0;
   eachStatement(loop.body, (statement) => {
-    if (statement.kind === "set" && statement.variable === variable) values.push(statement.value);
+    if (statement.kind === "set" && statement.variable === variable) sets.push(statement);
+    if (statement.kind !== "check" && statement.kind !== "if") return;
+    const { condition: test } = statement;
+    if (test.kind !== "compare" || test.op === "eq" || test.op === "ne") return;
+    if (!isIt(test.a) && !isIt(test.b)) return;
+    const other = isIt(test.a) ? test.b : test.a;
+    if (statement.kind === "check") {
+      // Partial counts keep such a check, and their fold has one of its own.
+      const limit = other.kind === "const" && other.type === "int" ? Math.abs(other.value) : 0;
+      if (limit > 2 ** 30) overflowChecks++;
+      return;
+    }
+    // `if (v > s) s = v` is a maximum.
+    const [only, ...rest] = [...statement.then, ...statement.otherwise];
+    if (
+      only === statement.then[0] && rest.length === 0 && only?.kind === "set" &&
+      structureOf(only.value) === structureOf(other)
+    ) extremes.set(only, test.op.startsWith("l") === isIt(test.a) ? "max" : "min");
   });
-  if (usage.reads.get(variable) !== values.length) return undefined;
-  return (["add", "mul", "min", "max"] as const).find((fold) =>
-    values.every((value) => through(value, fold))
+  if (usage.reads.get(variable) !== sets.length + overflowChecks) return undefined;
+  return (overflowChecks ? ["add"] as const : ["add", "mul", "min", "max"] as const).find((fold) =>
+    sets.every((set) => extremes.has(set) ? extremes.get(set) === fold : through(set.value, fold))
   );
 }
 

@@ -35,7 +35,9 @@ export class Placement {
   /** Gives the device every variable that the statement declares or assigns. */
   claim(statement: Statement): void {
     const { declared, assigned } = usageOf([statement]);
-    for (const variable of declared.union(assigned)) this.claimed.add(variable);
+    for (const variable of declared.union(assigned)) {
+      if (!variable.varying) this.claimed.add(variable);
+    }
   }
 
   hostOwns(variable: Variable): boolean {

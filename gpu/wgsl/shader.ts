@@ -183,6 +183,9 @@ class ShaderWriter {
       const type = typeOf(variable);
       const total = variableValue(variable);
       const merge = (code: string) => {
+        if (type === "i32" && stage.folds.get(variable) === "add") {
+          return `i_total(${total.code}, ${code})`;
+        }
         const part: Value = { code, type, depth: 0 };
         return (type === "i32" ? intBinary : floatBinary)(stage.folds.get(variable)!, total, part)
           .code;

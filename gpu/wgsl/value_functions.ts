@@ -297,6 +297,12 @@ fn i_div(a: i32, b: i32) -> i32 { return a / b; }
 // Vulkan leaves the remainder of a negative number undefined.
 fn i_rem(a: i32, b: i32) -> i32 { return a - a / b * b; }
 
+// Joins two partial sums, each of which was only checked for overflow alone.
+fn i_total(a: i32, b: i32) -> i32 {
+  if (abs(f32(a) + f32(b)) >= 1073741824.0) { raise(TOO_LARGE); }
+  return a + b;
+}
+
 fn i_shl(a: i32, b: i32) -> i32 { return a << (bitcast<u32>(b) & 31u); }
 
 fn i_shr(a: i32, b: i32) -> i32 { return a >> (bitcast<u32>(b) & 31u); }

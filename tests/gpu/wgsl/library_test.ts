@@ -4,7 +4,8 @@ import { FLOAT_BINARY, FLOAT_UNARY, INT_BINARY } from "../../../gpu/ir/operation
 import { signAt } from "../../../gpu/signs.ts";
 import { entryPoint, INTERFACE } from "../../../gpu/wgsl/interface.ts";
 import { FAULTS, withLibrary } from "../../../gpu/wgsl/library.ts";
-import { seededRandom, testOnDevice } from "../device/support.ts";
+import { testOnDevice } from "../device/support.ts";
+import { seededRandom } from "../fuzz/random.ts";
 
 const { fround } = Math;
 

@@ -15,8 +15,10 @@ export type Compiled = ({ readonly ok: true } & BoundKernel) | {
 const MOST_STRUCTURES = 32;
 const MOST_VARIANTS = 8;
 
+type Cached = Variant & { readonly scalars: readonly unknown[] };
+
 /** By model and structure, each with the most recently used last. */
-const cache = new Map<string, Variant[]>();
+const cache = new Map<string, Cached[]>();
 
 /**
  * Compiles a model for a request, or says why it cannot. The kernel is specialised on shapes, and
@@ -32,7 +34,15 @@ export async function compileKernel(model: Model, request: KernelRequest): Promi
   // Another request may have compiled it while the compiler loaded.
   const meanwhile = lookUp(key, request, found.leaves);
   if (meanwhile) return meanwhile;
-  const variant = traceModel(model, request, found);
+  const scalars = found.leaves.map((leaf) => typeof leaf === "object" ? undefined : leaf);
+  const earlier = cache.get(key) ?? [];
+  // At the third kernel for one structure, a setting that has differed is no longer pinned.
+  const changing = earlier.length < 2
+    ? []
+    : [...scalars.keys()].filter((slot) =>
+      scalars[slot] !== undefined && earlier.some((it) => it.scalars[slot] !== scalars[slot])
+    );
+  const variant = { ...traceModel(model, request, found, [...found.bulk, ...changing]), scalars };
   remember(key, variant);
   return bind(variant, variant.replay(found.leaves)!, request);
 }
@@ -50,7 +60,7 @@ function lookUp(
   }
 }
 
-function remember(key: string, variant: Variant): void {
+function remember(key: string, variant: Cached): void {
   const others = cache.get(key)?.filter((other) => other !== variant) ?? [];
   cache.delete(key);
   cache.set(key, [...others, variant].slice(-MOST_VARIANTS));

@@ -11,13 +11,12 @@ import {
 } from "./request.ts";
 import type { HostData } from "./trace/group.ts";
 import { makeList, makeObject, overColumn } from "./trace/heap.ts";
-import { INT32, within } from "./trace/integers.ts";
+import { DATA_RANGES, rangeIndex } from "./trace/integers.ts";
 import { allocateColumn, isBig, loadElement, storageType, update } from "./trace/memory.ts";
 import type { Tracer } from "./trace/tracer.ts";
 import {
   type Freeze,
   isHeap,
-  type Range,
   type Setting,
   TYPED_ARRAYS,
   type TypedName,
@@ -28,14 +27,6 @@ const ALIASED: Freeze = {
   construct: "a change to an input that shares memory with another",
   advice: "Change a copy of it.",
 };
-
-/** Integer data is compiled for the first of these that holds it. Small indices can be scaled. */
-const RANGES: readonly Range[] = [
-  { lo: 0, hi: 2 ** 19 },
-  { lo: -(2 ** 19), hi: 2 ** 19 },
-  { lo: 0, hi: 2 ** 27 },
-  INT32,
-];
 
 export function traceInputs(t: Tracer, request: KernelRequest, { aliased }: Scan) {
   let size = 0;
@@ -132,18 +123,9 @@ function integerData(
   array: Setting<Float64Array>,
   flavour: TypedName,
 ): HostData | undefined {
-  const range = RANGES[t.settings.pin(t.settings.derive([array], rangeIndex)) as number];
+  const range = DATA_RANGES[t.settings.guard(t.settings.derive([array], rangeIndex)) as number];
   if (!range && isBig(flavour)) return undefined;
   return { data: t.settings.derive([array], toInt32), constant: false, range };
-}
-
-function rangeIndex([data]: ArrayLike<number | bigint>[]): number {
-  let [lo, hi]: (number | bigint)[] = [0, 0];
-  for (let i = 0; i < data.length; i++) {
-    if (data[i] < lo) lo = data[i];
-    else if (data[i] > hi) hi = data[i];
-  }
-  return RANGES.findIndex((range) => within({ lo: Number(lo), hi: Number(hi) }, range));
 }
 
 function toInt32([data]: (Int32Array | BigInt64Array)[]): Int32Array {

@@ -50,6 +50,8 @@ export interface Scan {
   readonly structure: string;
   /** The scalars and typed arrays in the inputs, in the order of a depth-first walk. */
   readonly leaves: readonly Leaf[];
+  /** The positions of the leaves that are data, not settings: arrays, and the items of long lists. */
+  readonly bulk: readonly number[];
   /** Whether a change to one input could show in another. */
   readonly aliased: boolean;
 }
@@ -57,9 +59,11 @@ export interface Scan {
 export function scan({ inputs, inputPaths, outputPaths, outputShapes }: KernelRequest): Scan {
   const leaves: Leaf[] = [];
   const seen = new Set<unknown>();
+  const bulk: number[] = [];
   let aliased = false;
-  function visit(value: unknown): string {
+  function visit(value: unknown, inLongList = false): string {
     if (isLeaf(value)) {
+      if (inLongList || typeof value === "object") bulk.push(leaves.length);
       leaves.push(value);
       return typeof value === "object"
         ? `${value[Symbol.toStringTag]}${value.length}`
@@ -69,13 +73,17 @@ export function scan({ inputs, inputPaths, outputPaths, outputShapes }: KernelRe
     aliased ||= seen.has(value);
     seen.add(value);
     if (isShaped(value)) return `<${value.dtype} ${value.shape} ${visit(value.data)}>`;
-    if (Array.isArray(value)) return `[${Array.from(value, visit)}]`;
-    return `{${Object.keys(value).map((key) => JSON.stringify(key) + visit(value[key]))}}`;
+    if (Array.isArray(value)) {
+      return `[${Array.from(value, (item) => visit(item, inLongList || value.length > 8))}]`;
+    }
+    return `{${
+      Object.keys(value).map((key) => JSON.stringify(key) + visit(value[key], inLongList))
+    }}`;
   }
   const tree = visit(inputs);
   aliased ||= overlap(leaves.filter((leaf) => typeof leaf === "object"));
   const structure = JSON.stringify([inputPaths, outputPaths, outputShapes, aliased]) + tree;
-  return { structure, leaves, aliased };
+  return { structure, leaves, bulk, aliased };
 }
 
 function overlap(arrays: Float64Array[]): boolean {

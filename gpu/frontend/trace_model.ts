@@ -10,7 +10,7 @@ import { getMember } from "./language/members.ts";
 import { loadModule } from "./language/modules.ts";
 import type { Machine } from "./language/scope.ts";
 import { finish, type Finished } from "./passes/finish.ts";
-import { type Refusal, Refused } from "./refusal.ts";
+import { type Refusal, refusal, Refused } from "./refusal.ts";
 import type { KernelRequest, Model, Scan } from "./request.ts";
 import { pathOf } from "./source/parse.ts";
 import { hasField } from "./trace/elements.ts";
@@ -25,24 +25,40 @@ import { is, type Sequence, type Shortcut, type Value } from "./trace/values.ts"
 /** The outcome for every request that `replay` accepts. */
 export type Variant = { readonly replay: Replay } & (Finished | { readonly refusal: Refusal });
 
+/** `restless` are the leaves that should not be pinned, if the model compiles without that. */
 export function traceModel(
   model: Model,
   request: KernelRequest,
   found: Scan,
+  restless: readonly number[],
   barred = new Set<Shortcut>(),
 ): Variant {
   const url = String(model.moduleUrl).replace(/#.*/, "");
-  const t = new Tracer(pathOf(url), new Settings(found.leaves), barred);
+  const t = new Tracer(pathOf(url), new Settings(found.leaves, restless), barred);
   try {
     const finished = trace(makeMachine(t), url, model, request, found);
-    return { ...finished, replay: t.settings.finish([...finished.data.values()]) };
+    return { ...finished, replay: t.settings.finish(finished.data.values()) };
   } catch (error) {
-    if (error === RETRY) return traceModel(model, request, found, barred);
-    if (error !== DEAD_END && !(error instanceof Refused)) throw error;
-    const endless = t.unusable("a model that never returns", "Give its loop a way to end.").refusal;
-    const refusal = error === DEAD_END ? t.lastFault ?? endless : (error as Refused).refusal;
-    return { refusal, replay: t.settings.finish([]) };
+    if (error === RETRY) return traceModel(model, request, found, restless, barred);
+    if (restless.length > 0) return traceModel(model, request, found, []);
+    return { refusal: refusalFor(t, error), replay: t.settings.finish() };
+  } finally {
+    t.release();
   }
+}
+
+function refusalFor(t: Tracer, error: unknown): Refusal {
+  if (error instanceof Refused) return error.refusal;
+  if (error === DEAD_END) {
+    return t.lastFault ??
+      refusal(t.location, "a model that never returns", "Give its loop a way to end.");
+  }
+  // The model still runs, on threads, so a fault of ours need not fail the request.
+  return refusal(
+    t.location,
+    `this, because the compiler failed (${String(error)})`,
+    "Please report it.",
+  );
 }
 
 function trace(

@@ -21,7 +21,7 @@ import {
 import { add, compareInts, ensureBetween, extremum, rangeOf, subtract } from "../trace/integers.ts";
 import { text } from "../trace/operators.ts";
 import { branch } from "../trace/control.ts";
-import { settle, toWhole, usable } from "../trace/scalars.ts";
+import { settle, toTruncated, toWhole, usable } from "../trace/scalars.ts";
 import { SHORT } from "../trace/tables.ts";
 import type { Tracer } from "../trace/tracer.ts";
 import {
@@ -55,8 +55,8 @@ function fromEnd(t: Tracer, index: Whole, length: Whole): Whole {
 /** The start and the number of elements that `slice(start, end)` takes. */
 function span(t: Tracer, list: Sequence, [start, end]: Value[]): [Whole, Whole] {
   const length = lengthOf(t, list);
-  const from = start === undefined ? 0 : toWhole(t, start, "a position");
-  const to = end === undefined ? length : toWhole(t, end, "a position");
+  const from = start === undefined ? 0 : toTruncated(t, start, "a position");
+  const to = end === undefined ? length : toTruncated(t, end, "a position");
   const count = subtract(to, from);
   // Where we know nothing of the position, as with a mesh's indices, keep the count known.
   if (typeof count === "number" && count >= 0 && typeof from !== "number") {
@@ -136,7 +136,7 @@ const SHARED_METHODS: Record<string, Method> = {
     return m.run(prelude.fill, list, value, ...span(m.t, list, ends));
   },
   at({ t }, list, [index]) {
-    return getElement(t, list, fromEnd(t, toWhole(t, index, "an index"), lengthOf(t, list)));
+    return getElement(t, list, fromEnd(t, toTruncated(t, index, "an index"), lengthOf(t, list)));
   },
   keys: ({ t }, list) => makeIterator(t, list, "keys"),
   values: ({ t }, list) => makeIterator(t, list, "values"),
@@ -194,7 +194,7 @@ const TYPED_METHODS: Record<string, Method> = {
     const { t } = m;
     ensureMutable(t, list);
     const source = arrayLike(m, values);
-    const [at, count] = [toWhole(t, offset, "an offset"), lengthOf(t, source)];
+    const [at, count] = [toTruncated(t, offset, "an offset"), lengthOf(t, source)];
     ensureBetween(t, OUT_OF_RANGE, 0, at, subtract(lengthOf(t, list), count));
     m.run(
       prelude.copy,
@@ -247,7 +247,7 @@ function arrayLike(m: Machine, operand: Value): Sequence {
   }
   return blanks(
     t,
-    extremum(t, "max", toWhole(t, getField(t, value, "length") ?? 0, "a length"), 0),
+    extremum(t, "max", toTruncated(t, getField(t, value, "length") ?? 0, "a length"), 0),
   );
 }
 
@@ -285,7 +285,9 @@ export function arrayConstructor(m: Machine, flavour: Flavour): Callable {
     }
     if (args.length !== 1) return of(args);
     const size = usable(t, args[0]);
-    if (typeOf(size) === "number") return allocate(t, flavour, toWhole(t, size, "a size"));
+    if (typeOf(size) === "number") {
+      return allocate(t, flavour, (flavour === "Array" ? toWhole : toTruncated)(t, size, "a size"));
+    }
     return flavour === "Array" ? of(args) : from(m, flavour, args);
   }
   const isArray = native("isArray", ([operand]) => {

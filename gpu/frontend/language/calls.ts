@@ -13,8 +13,15 @@ import { evaluateKey } from "./patterns.ts";
 import * as prelude from "./prelude.ts";
 import type { Scope } from "./scope.ts";
 
-/** The elements of a list literal or the arguments of a call. A long spread gives a sequence. */
-export function evaluateList(scope: Scope, nodes: readonly (AnyNode | null)[]): Item[] | Sequence {
+/**
+ * The elements of a list literal or the arguments of a call. A long spread gives a sequence,
+ * which with `borrow` may be the spread one itself.
+ */
+export function evaluateList(
+  scope: Scope,
+  nodes: readonly (AnyNode | null)[],
+  borrow = false,
+): Item[] | Sequence {
   const { t, machine } = scope;
   const items: Item[] = [];
   let long: Sequence | undefined;
@@ -23,6 +30,7 @@ export function evaluateList(scope: Scope, nodes: readonly (AnyNode | null)[]): 
       ? drain(machine, scope.evaluate(node.argument))
       : undefined;
     const next = source ? expand(t, source) : [node ? settle(t, scope.evaluate(node)) : HOLE];
+    if (!next && borrow && nodes.length === 1) return source!;
     if (!next) long = machine.run(prelude.append, long ?? makeList(t, items), source) as Sequence;
     for (const item of next ?? []) {
       if (!long) items.push(item);
@@ -69,7 +77,7 @@ export function evaluateCall(scope: Scope, node: CallExpression, awaited = false
     : [undefined, scope.evaluate(node.callee)];
   if (node.optional) skipIfNullish(scope, value);
   if (is(value, "unusable") && !(value.inert && t.loading)) usable(t, value);
-  const args = evaluateList(scope, node.arguments) as Value[] | Sequence;
+  const args = evaluateList(scope, node.arguments, true) as Value[] | Sequence;
   t.at(node);
   if (is(value, "unusable")) {
     machine.escaped.push(...Array.isArray(args) ? args : [args]);

@@ -10,6 +10,7 @@ import {
   bool,
   type Callable,
   type Flavour,
+  HIDDEN,
   is,
   isHeap,
   isKnown,
@@ -35,7 +36,7 @@ export function entriesOf(t: Tracer, operand: Value): [string, Value][] {
   if (!is(value, "struct") || value.prototype === ITERATOR) {
     t.refuse(`the keys of ${describe(value)}`, "Use a loop with an index.");
   }
-  return keysOf(t, value).filter((key) => key[0] !== "#").map((
+  return keysOf(t, value).filter((key) => key[0] !== HIDDEN).map((
     key,
   ) => [key, getField(t, value, key)]);
 }

@@ -11,7 +11,7 @@ import {
 import { lengthOf } from "../trace/heap.ts";
 import { compareInts } from "../trace/integers.ts";
 import { text } from "../trace/operators.ts";
-import { describe, fold, toPrimitive, toWhole, usable } from "../trace/scalars.ts";
+import { describe, fold, toIndex, toPrimitive, toWhole, usable } from "../trace/scalars.ts";
 import type { Tracer } from "../trace/tracer.ts";
 import {
   is,
@@ -48,7 +48,7 @@ export function getMember(m: Machine, operand: Value, key: Value): Value {
   const object = usable(t, operand);
   if (isNullish(object)) t.fault(`a property of ${object} is read`);
   if (is(object, "sequence")) {
-    if (isIndex(t, key)) return getElement(t, object, toWhole(t, key, "an index"));
+    if (isIndex(t, key)) return getElement(t, object, toIndex(t, key));
     return keyOf(t, key) === "length" ? lengthOf(t, object) : methodOf(m, object, keyOf(t, key));
   }
   const name = keyOf(t, key);
@@ -83,7 +83,7 @@ function memberOfKnown(t: Tracer, object: Known, name: string): Value {
 
 /** An element, or undefined if it is out of range: what `u[i - 1] ?? 0` means to ask for. */
 export function getOptional(t: Tracer, list: Sequence, key: Value): Value {
-  const index = toWhole(t, key, "an index");
+  const index = toIndex(t, key);
   const inside = branch(
     t,
     compareInts(t, "ge", index, 0),
@@ -101,7 +101,7 @@ export function setMember(t: Tracer, operand: Value, key: Value, value: Value): 
     const accessor = (is(method, "callable") && method.getter) || name === "__proto__";
     if (!accessor) return setField(t, object, name, value);
   } else if (is(object, "sequence")) {
-    if (isIndex(t, key)) return setElement(t, object, toWhole(t, key, "an index"), value);
+    if (isIndex(t, key)) return setElement(t, object, toIndex(t, key), value);
     if (key === "length" && object.flavour === "Array") {
       return truncate(t, object, toWhole(t, value, "a length"));
     }

@@ -9,6 +9,7 @@ import { UNSET } from "../trace/cell.ts";
 import { is, isHeap, type Item, type Reach, type Value } from "../trace/values.ts";
 import type { Scope } from "./scope.ts";
 
+const WRITING_GLOBALS = /^(Reflect|Object|Array|Atomics|crypto|Deno)$/;
 const visiting = new Set<AnyNode>();
 
 /** What a function or statement can reach from the scope that it is in. */
@@ -21,15 +22,15 @@ export function reachOf(scope: Scope, node: AnyNode): Reach {
     });
   const recursive = visiting.has(node);
   visiting.add(node);
-  const handedOver = recursive
-    ? []
-    : passed.filter(({ callee, position }) =>
-      valuesOf([callee]).some((it) =>
-        is(it, "unusable")
-          ? !it.inert
-          : is(it, "callable") && it.reach?.().changedParameters.includes(position)
-      )
-    );
+  const handedOver = recursive ? [] : passed.filter(({ callee, method, position }) => {
+    const owner = scope.find(callee) ? valuesOf([callee])[0] : scope.machine.global(callee);
+    const called = method ? methodOf(owner, method) : owner;
+    // Of the globals outside the subset, only these write to an argument.
+    if (is(called, "unusable")) {
+      return !called.inert && (!!scope.find(callee) || WRITING_GLOBALS.test(callee));
+    }
+    return is(called, "callable") && called.reach?.().changedParameters.includes(position);
+  });
   if (!recursive) visiting.delete(node);
   const sources = [...changed, ...handedOver.map(({ source }) => source)];
   return {
@@ -40,6 +41,14 @@ export function reachOf(scope: Scope, node: AnyNode): Reach {
     assigned: assigned.flatMap((name) => scope.find(name)?.cell ?? []),
     changedParameters: sources.filter((source) => typeof source === "number"),
   };
+}
+
+function methodOf(owner: Value, name: string): Value {
+  if (is(owner, "callable")) return owner.member?.(name);
+  if (!is(owner, "struct")) return is(owner, "unusable") ? owner : undefined;
+  const content = owner.content.value;
+  return content !== UNSET && content.kind === "fields" && content.fields[name] ||
+    owner.prototype?.methods?.[name];
 }
 
 /** What an array or object holds directly. */

@@ -64,7 +64,7 @@ class Loader {
       own.has(name) ? scope.find(own.get(name)!) : passedOn.map((find) => find(name)).find(Boolean);
     this.#modules.set(url, exports);
     for (const node of program.body) this.#link(scope, node, url, passedOn);
-    for (const node of program.body) this.#run(scope, node);
+    for (const node of program.body.flatMap(oneByOne)) this.#run(scope, node);
     this.exported.push(...[...own.keys()].flatMap((name) => exports(name) ?? []));
     return exports;
   }
@@ -158,13 +158,20 @@ class Loader {
       if (!(error instanceof Refused)) throw error;
       spoilReach(scope, node, error.refusal);
       const unusable: Unusable = { kind: "unusable", refusal: error.refusal };
-      for (const name of isDefault ? [...names, "default"] : names) {
+      for (const name of [...names, ...varNames(node), ...isDefault ? ["default"] : []]) {
         scope.find(name)!.cell.value = unusable;
       }
     } finally {
       t.refill();
     }
   }
+}
+
+/** `const a = 1, b = f()` as two statements, so that one can fail without the other. */
+function oneByOne(statement: AnyNode): AnyNode[] {
+  const node = unexported(statement);
+  if (node.type !== "VariableDeclaration") return [statement];
+  return node.declarations.map((declaration) => ({ ...node, declarations: [declaration] }));
 }
 
 /** The local name of each export that the module itself declares or imports. */

@@ -14,7 +14,7 @@ import { children } from "../source/syntax.ts";
 import { branch } from "../trace/control.ts";
 import { lengthOf, makeList, makeObject } from "../trace/heap.ts";
 import { binary } from "../trace/operators.ts";
-import { is, type Value } from "../trace/values.ts";
+import { HIDDEN, is, type Value } from "../trace/values.ts";
 import { entriesOf } from "./globals.ts";
 import { drain } from "./iteration.ts";
 import { getMember, keyOf, setMember } from "./members.ts";
@@ -36,7 +36,7 @@ type Keyed =
 
 export function evaluateKey(scope: Scope, node: Keyed): Value {
   const key = node.type === "MemberExpression" ? node.property : node.key;
-  if (key.type === "PrivateIdentifier") return `#${key.name}`;
+  if (key.type === "PrivateIdentifier") return HIDDEN + key.name;
   return key.type === "Identifier" && !node.computed ? key.name : scope.evaluateAs("index", key);
 }
 

@@ -122,10 +122,12 @@ export function sort(list: List, compare?: (a: number, b: number) => number): Li
     let j = i;
     for (; j > 0; j--) {
       const before = list[j - 1];
+      const order = compare === undefined ? 0 : compare(item, before);
+      if (order !== order) throw new Error("JavaScript does not say what order this gives");
       // A typed array puts -0 before 0, and NaN last.
       const inOrder = compare === undefined
         ? before < item || item !== item || (before === item && 1 / before <= 1 / item)
-        : !(compare(before, item) > 0);
+        : order >= 0;
       if (inOrder) break;
       list[j] = before;
     }

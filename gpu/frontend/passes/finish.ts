@@ -1,9 +1,8 @@
 /** From a tracer's draft to a kernel. */
 import { constant, load } from "../../ir/build.ts";
-import type { Block, Buffer, Kernel, Leaf, Variable } from "../../ir/ir.ts";
+import type { Block, Buffer, Expr, Kernel, Leaf, Variable } from "../../ir/ir.ts";
 import { eachRead, eachStatement, mapStatements } from "../../ir/walk.ts";
 import type { Tracer } from "../trace/tracer.ts";
-import type { Setting } from "../trace/values.ts";
 import { Buffers, placeArrays } from "./buffers.ts";
 import { removeDeadCode } from "./dead_code.ts";
 import { declareBuffers, declareVariables } from "./declarations.ts";
@@ -48,26 +47,34 @@ export function finish(
   return { kernel, data };
 }
 
-/** Gathers the settings that the kernel reads into one data buffer. */
+/** Gathers the settings that the kernel reads into a data buffer for each type. */
 function loadSettings(t: Tracer, body: Block, buffers: Buffers): Block {
-  const settings = new Map<number, Setting>();
-  eachStatement(body, (statement) =>
-    eachRead(statement, (variable) => {
-      const setting = t.parameters.get(variable);
-      if (setting) settings.set(setting.slot, setting);
-    }));
-  if (settings.size === 0) return body;
-  const buffer = buffers.add("settings", "data", "float", settings.size);
-  buffers.data.set(buffer, t.settings.derive([...settings.values()], pack).slot);
-  const positions = new Map([...settings.keys()].map((slot, position) => [slot, position]));
-  return mapStatements(body, (statement) =>
-    substitute(statement, (variable) => {
-      const setting = t.parameters.get(variable);
-      return setting &&
-        load({ buffer, base: 0, index: constant("int", positions.get(setting.slot)!) });
-    }));
+  const read = new Set<Variable>();
+  eachStatement(
+    body,
+    (statement) => eachRead(statement, (it) => t.parameters.has(it) && read.add(it)),
+  );
+  const loads = new Map<Variable, Expr>();
+  for (const [type, variables] of Map.groupBy(read, ({ type }) => type as Buffer["type"])) {
+    const bySlot = [
+      ...Map.groupBy(variables, (variable) => t.parameters.get(variable)!.slot).values(),
+    ];
+    const buffer = buffers.add("settings", "data", type, bySlot.length);
+    const settings = bySlot.map(([variable]) => t.parameters.get(variable)!);
+    buffers.data.set(buffer, t.settings.derive<unknown>(settings, PACK[type]).slot);
+    bySlot.forEach((group, position) => {
+      for (const variable of group) {
+        loads.set(variable, load({ buffer, base: 0, index: constant("int", position) }));
+      }
+    });
+  }
+  return mapStatements(
+    body,
+    (statement) => substitute(statement, (variable) => loads.get(variable)),
+  );
 }
 
-function pack(values: number[]): Float64Array {
-  return new Float64Array(values);
-}
+const PACK = {
+  float: (values: number[]) => new Float64Array(values),
+  int: (values: number[]) => new Int32Array(values),
+};

@@ -18,8 +18,8 @@ export interface Effects {
   readonly assigned: readonly string[];
   /** Changed in place, directly or through a local name for it or for a part of it. */
   readonly changed: readonly Source[];
-  /** Handed to a function with an outer name. */
-  readonly passed: readonly { callee: string; position: number; source: Source }[];
+  /** Handed to a function with an outer name, or to a method of something with one. */
+  readonly passed: readonly { callee: string; method: string; position: number; source: Source }[];
 }
 
 const CHANGING_METHODS =
@@ -36,7 +36,7 @@ type Names = readonly Map<string, Name>[];
 export const effectsOf: (node: AnyNode) => Effects = perNode((root: AnyNode) => {
   const outer = new Map<string, Name>();
   const [assigned, changed] = [new Set<Name>(), new Set<Name>()];
-  const calls: { callee: Name; position: number; argument: Name }[] = [];
+  const calls: { callee: Name; method: string; position: number; argument: Name }[] = [];
   const parameters = new Map<Name, Name[][]>();
 
   function resolve(name: string, names: Names): Name {
@@ -62,7 +62,6 @@ export const effectsOf: (node: AnyNode) => Effects = perNode((root: AnyNode) => 
       case "ChainExpression":
       case "ConditionalExpression":
       case "LogicalExpression":
-      case "ArrayExpression":
         return children(node).flatMap((child) => rootsOf(child, names));
       default:
         return [];
@@ -91,17 +90,21 @@ export const effectsOf: (node: AnyNode) => Effects = perNode((root: AnyNode) => 
       : [];
     for (const name of targets) changed.add(name);
     node.arguments.forEach((argument, position) => {
-      if (isFunction(argument)) return visit(argument, names, receiver);
+      if (isFunction(argument)) {
+        return visit(argument, names, receiver, method.startsWith("reduce") ? 1 : 0);
+      }
       visit(argument, names);
-      if (node.callee.type !== "Identifier") return;
-      const callee = resolve(node.callee.name, names);
-      for (const name of rootsOf(argument, names)) calls.push({ callee, position, argument: name });
+      const [callee] = rootsOf(node.callee, names);
+      if (!callee) return;
+      for (const name of rootsOf(argument, names)) {
+        calls.push({ callee, method, position, argument: name });
+      }
     });
     visit(node.callee, names);
   }
 
-  /** `given` is what a callback's parameters may be parts of. */
-  function visit(node: AnyNode, around: Names, given: Name[] = [], known?: Name): void {
+  /** `given` is what a callback's parameters, starting at `from`, may be parts of. */
+  function visit(node: AnyNode, around: Names, given: Name[] = [], from = 0, known?: Name): void {
     const own = isFunction(node)
       ? [...node.params.flatMap(namesOf), ...varNames(node.body)]
       : lexicalNames(node).map(({ name }) => name);
@@ -115,7 +118,7 @@ export const effectsOf: (node: AnyNode) => Effects = perNode((root: AnyNode) => 
       positions.forEach((group, i) =>
         group.forEach((name) => name.source = node === root ? i : undefined)
       );
-      for (const param of node.params) bind(param, given, names);
+      for (const param of node.params.slice(from)) bind(param, given, names);
       const self = known ?? (node.id && node !== root ? resolve(node.id.name, around) : undefined);
       if (self) parameters.set(self, positions);
     }
@@ -137,7 +140,7 @@ export const effectsOf: (node: AnyNode) => Effects = perNode((root: AnyNode) => 
       case "VariableDeclarator":
         bind(node.id, rootsOf(node.init, names), names);
         if (node.id.type !== "Identifier" || !node.init) break;
-        return visit(node.init, names, [], resolve(node.id.name, names));
+        return visit(node.init, names, [], 0, resolve(node.id.name, names));
       case "AssignmentExpression":
         assign(node.left, rootsOf(node.right, names), names);
         break;
@@ -166,9 +169,9 @@ export const effectsOf: (node: AnyNode) => Effects = perNode((root: AnyNode) => 
     mentioned: [...outer.keys()],
     assigned: [...assigned].flatMap(({ source }) => typeof source === "string" ? [source] : []),
     changed: sourcesOf(changed),
-    passed: calls.flatMap(({ callee: { source: callee }, position, argument }) =>
+    passed: calls.flatMap(({ callee: { source: callee }, method, position, argument }) =>
       typeof callee === "string"
-        ? sourcesOf([argument]).map((source) => ({ callee, position, source }))
+        ? sourcesOf([argument]).map((source) => ({ callee, method, position, source }))
         : []
     ),
   };

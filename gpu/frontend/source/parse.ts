@@ -1,7 +1,8 @@
 import { parse, parseExpressionAt } from "acorn";
-import type { Function as FunctionNode, Program } from "acorn";
+import type { AnyNode, Function as FunctionNode, Program } from "acorn";
 import { refusal, Refused } from "../refusal.ts";
 import { sourceText } from "./snapshot.ts";
+import { children } from "./syntax.ts";
 
 const programs = new Map<string, Program>();
 
@@ -10,45 +11,50 @@ export function pathOf(url: string): string {
   return Deno.build.os === "windows" ? path.slice(1) : path;
 }
 
-/** A module's syntax tree, with its types blanked out so that positions stay as they were. */
+/** A module's syntax tree, as JavaScript but with the positions that the author sees. */
 export function parseModule(url: string): Program {
-  const known = programs.get(url);
-  if (known) return known;
   const file = pathOf(url);
-  let text: string;
   try {
-    text = sourceText(url);
-  } catch (error) {
-    const construct = `a module whose source cannot be read (${(error as Error).message})`;
-    throw new Refused(
-      refusal({ file, line: 1, column: 1 }, construct, "Keep it in a file on disk."),
-    );
-  }
-  try {
-    const options = { ecmaVersion: "latest", sourceType: "module", locations: true } as const;
-    const program = parse(toJavaScript(file, text), { ...options, sourceFile: file });
+    const program = programs.get(url) ?? parseText(file, sourceText(url));
     programs.set(url, program);
     return program;
   } catch (error) {
     const { message, loc } = error as Error & { loc?: { line: number; column: number } };
-    const [, line, column] = /:(\d+):(\d+)/.exec(message) ?? [];
     throw new Refused(refusal(
-      {
-        file,
-        line: loc?.line ?? Number(line ?? 1),
-        column: loc ? loc.column + 1 : Number(column ?? 1),
-      },
-      `this syntax (${message.split("\n")[0].replace(/\.? at file:.*| \(\d+:\d+\)$/, "")})`,
-      "Use TypeScript that only adds types: no enums, namespaces, decorators or parameter properties.",
+      { file, line: loc?.line ?? 1, column: (loc?.column ?? 0) + 1 },
+      `this module (${message.split("\n")[0]})`,
+      "Keep it in a file on disk, in TypeScript or JavaScript with no decorators or JSX.",
     ));
   }
 }
 
-function toJavaScript(file: string, text: string): string {
-  if (file.endsWith(".json")) return `export default ${text}`;
-  if (!/\.m?ts$/.test(file)) return text;
+function parseText(file: string, text: string): Program {
+  const read = (code: string) =>
+    parse(code, { ecmaVersion: "latest", sourceType: "module", locations: true, sourceFile: file });
+  if (file.endsWith(".json")) return read(`export default ${text}`);
+  if (!/\.m?ts$/.test(file)) return read(text);
   // This takes half the time of importing node:module, which loads all that it exports.
-  return globalThis.process.getBuiltinModule("node:module").stripTypeScriptTypes(text);
+  const { stripTypeScriptTypes, SourceMap } = globalThis.process.getBuiltinModule("node:module");
+  let blanked: string;
+  try {
+    blanked = stripTypeScriptTypes(text);
+  } catch {
+    // Enums and parameter properties are more than types. Turning them into code moves the rest.
+    const code = stripTypeScriptTypes(text, { mode: "transform", sourceMap: true });
+    const encoded = Uint8Array.fromBase64(code.slice(code.lastIndexOf(",") + 1).trim());
+    const map = new SourceMap(JSON.parse(new TextDecoder().decode(encoded)));
+    const program = read(code);
+    const restore = (node: AnyNode) => {
+      const entry = map.findEntry(node.loc!.start.line - 1, node.loc!.start.column);
+      if ("originalLine" in entry) {
+        node.loc!.start = { line: entry.originalLine + 1, column: entry.originalColumn };
+      }
+      children(node).forEach(restore);
+    };
+    restore(program);
+    return program;
+  }
+  return read(blanked);
 }
 
 const builtIns = new Map<unknown, FunctionNode>();

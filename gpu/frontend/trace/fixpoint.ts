@@ -11,7 +11,6 @@ import { type Cell, type Changes, UNSET } from "./cell.ts";
 import { assignments, changedCells, explore, satisfy } from "./control.ts";
 import type { Count } from "./counting.ts";
 import { Group } from "./group.ts";
-import { lengthOf } from "./heap.ts";
 import {
   add,
   defineInt,
@@ -26,7 +25,7 @@ import {
 } from "./integers.ts";
 import { type Demand, Join, JoinVariables } from "./join.ts";
 import { mergeCells } from "./merge.ts";
-import { moveToMemory, SHORT } from "./tables.ts";
+import { moveToMemory } from "./tables.ts";
 import { DEAD_END, type Edge, type Tracer } from "./tracer.ts";
 import type { Value, Whole } from "./values.ts";
 
@@ -46,14 +45,17 @@ const FEW_COPIES = 64;
 const MOST_PASSES = 40;
 
 export function traceLoop(t: Tracer, attempt: Attempt): Outcome {
-  const trips = attempt.count && rangeOf(t, attempt.count.trips).hi;
-  t.loops.push({
-    began: t.tick(),
-    strict: attempt.strict,
-    trips: trips !== undefined && trips < 2 ** 24 ? trips : undefined,
-  });
+  const { count, strict } = attempt;
+  const most = count ? rangeOf(t, count.trips).hi : Infinity;
+  const short = typeof count?.trips === "number" && most <= FEW_TRIPS &&
+    most * t.copies <= FEW_COPIES;
+  const loop = { began: t.tick(), strict, short, trips: most < 2 ** 24 ? most : undefined };
+  t.loops.push(loop);
   try {
     return new Fixpoint(t, attempt).run();
+  } catch (signal) {
+    if (signal === loop) return "better unrolled";
+    throw signal;
   } finally {
     t.loops.pop();
   }
@@ -82,7 +84,7 @@ class Fixpoint {
     const { began } = t.loops.at(-1)!;
     let signature = "";
     for (let pass = 0; pass < MOST_PASSES; pass++) {
-      const [started, hazards] = [t.tick(), t.hazards.length];
+      const [started, hazards, pins] = [t.tick(), t.hazards.length, t.settings.pinCount];
       const atTop: Changes = new Map();
       const { block, edge } = explore(t, () => this.#pass(atTop));
       t.at(this.#node);
@@ -92,7 +94,7 @@ class Fixpoint {
       const [merge, header] = this.#merge();
       const atEntry = merge.demands.filter((demand) => demand.edge === this.#edges[0]);
       if (atEntry.length > 0) {
-        if (this.#prefersUnrolling(atEntry)) return "better unrolled";
+        t.settings.unpin(pins);
         this.#restartAfter(atEntry);
         signature = "";
         continue;
@@ -106,6 +108,7 @@ class Fixpoint {
         this.#emit(block, merge, edge);
         return "traced";
       }
+      t.settings.unpin(pins);
       [signature, this.#header] = [found, header];
     }
     t.refuseUnlessUnrolled(
@@ -183,15 +186,6 @@ class Fixpoint {
     const later = merge.demands.filter((demand) => demand.edge !== this.#edges[0]);
     for (const demand of later) satisfy(t, demand);
     return later.length > 0 ? this.#merge() : [merge, edge!.changes];
-  }
-
-  #prefersUnrolling(demands: readonly Demand[]): boolean {
-    const t = this.#t;
-    const trips = this.#attempt.count?.trips;
-    return typeof trips === "number" && trips <= FEW_TRIPS && trips * t.copies <= FEW_COPIES &&
-      demands.some(({ heap }) =>
-        heap.kind === "sequence" && rangeOf(t, lengthOf(t, heap)).hi <= SHORT
-      );
   }
 
   /** Moves lists to memory before the loop, and forgets the passes that had them elsewhere. */

@@ -9,6 +9,24 @@ import { type Bool, type Fact, type Int, is, type Item, type Range, type Whole }
 
 export const INT32: Range = { lo: -(2 ** 31), hi: 2 ** 31 - 1 };
 
+/** Integer data is compiled for the first of these that holds it. Small indices can be scaled. */
+export const DATA_RANGES: readonly Range[] = [
+  { lo: 0, hi: 2 ** 19 },
+  { lo: -(2 ** 19), hi: 2 ** 19 },
+  { lo: 0, hi: 2 ** 27 },
+  INT32,
+];
+
+/** A step for the settings tape: the position in `DATA_RANGES` for some integers, or -1. */
+export function rangeIndex([data]: ArrayLike<number | bigint>[]): number {
+  let [lo, hi]: (number | bigint)[] = [0, 0];
+  for (let i = 0; i < data.length; i++) {
+    if (data[i] < lo) lo = data[i];
+    else if (data[i] > hi) hi = data[i];
+  }
+  return DATA_RANGES.findIndex((range) => within({ lo: Number(lo), hi: Number(hi) }, range));
+}
+
 export function isWhole(value: Item): value is Whole {
   return typeof value === "number" ? Object.is(value | 0, value) : is(value, "int");
 }

@@ -19,7 +19,7 @@ import {
 import { isWhole, subtract } from "./integers.ts";
 import { type Each, type Join, map, present } from "./join.ts";
 import { mergeLayouts, oldestLeases } from "./merge_layouts.ts";
-import { boolExpr, describe, floatExpr, type Numeric, truth } from "./scalars.ts";
+import { asWhole, boolExpr, describe, floatExpr, type Numeric, truth } from "./scalars.ts";
 import { SHORT } from "./tables.ts";
 import {
   type Big,
@@ -119,7 +119,7 @@ function mergeNumbers(join: Join, each: Each<Numeric>, path: string): Value {
   const values = present(each);
   const pins = values.some((value) => is(value, "int"));
   if (values.every((value) => isWhole(pins && is(value, "setting") ? value.value : value))) {
-    const wholes = map(each, (value) => is(value, "setting") ? t.settings.pin(value) : value);
+    const wholes = map(each, (value) => asWhole(t, value));
     return join.assignWhole(wholes as Each<Whole>, path);
   }
   return float(get(join.assign("float", map(each, (value) => floatExpr(t, value)), path)));

@@ -161,7 +161,7 @@ function compareNumbers(t: Tracer, op: CompareOp, a: Numeric, b: Numeric): boole
 function arithmetic(t: Tracer, op: FloatBinaryOp, a: Numeric, b: Numeric): Numeric {
   const wholes = asWholes(t, a, b);
   const result = float(floatBinary(op, floatExpr(t, a), floatExpr(t, b)));
-  if (op === "div") return { ...result, ratio: wholes };
+  if (op === "div") return mayBeNegativeZeroItself(a) ? result : { ...result, ratio: wholes };
   const whole = wholes && exactly(t, op, ...wholes);
   if (whole === undefined) return { ...result, bits: lowBits(t, op, a, b) };
   return mayBeNegativeZero(t, op, [a, b], wholes!) ? { ...result, whole } : whole;
@@ -202,11 +202,13 @@ function remainder(t: Tracer, a: Whole, b: Whole, p: Range, q: Range): Whole | u
   return defineInt(t, intBinary("rem", intExpr(a), intExpr(b)), range);
 }
 
+function mayBeNegativeZeroItself(value: Numeric): boolean {
+  return is(value, "float") || Object.is(is(value, "setting") ? value.value : value, -0);
+}
+
 /** 0 · -1 and -2 % 2 are -0, which 1 / x and atan2 tell from 0. */
 function mayBeNegativeZero(t: Tracer, op: FloatBinaryOp, operands: Numeric[], wholes: Whole[]) {
-  const [first, second] = operands.map((value) =>
-    is(value, "float") || Object.is(is(value, "setting") ? value.value : value, -0)
-  );
+  const [first, second] = operands.map(mayBeNegativeZeroItself);
   const [p, q] = wholes.map((whole) => rangeOf(t, whole));
   const hasZero = ({ lo, hi }: Range) => lo <= 0 && hi >= 0;
   if (op === "add") return first && second;

@@ -12,12 +12,25 @@ import {
 } from "../../ir/build.ts";
 import type { Expr } from "../../ir/ir.ts";
 import { Refused } from "../refusal.ts";
-import { compareInts, defineInt, ensure, INT32, intExpr, quotient, rangeOf } from "./integers.ts";
+import {
+  compareInts,
+  DATA_RANGES,
+  defineInt,
+  ensure,
+  INT32,
+  intExpr,
+  intOf,
+  isWhole,
+  quotient,
+  rangeIndex,
+  rangeOf,
+} from "./integers.ts";
 import type { Tracer } from "./tracer.ts";
 import {
   type Bool,
   bool,
   type Float,
+  float,
   type Int,
   is,
   isKnown,
@@ -80,8 +93,42 @@ export function asWhole(t: Tracer, value: Numeric): Whole | undefined {
   if (is(value, "int")) return value;
   const number = (is(value, "setting") ? value.value : value) as number;
   if ((number | 0) !== number) return undefined;
+  if (t.settings.isRestless(value) && isWhole(number)) return intParameter(t, value as Setting);
   t.settings.pin(value);
   return number | 0;
+}
+
+/** A whole setting as an int that the kernel reads, for one that would not stay pinned. */
+function intParameter(t: Tracer, setting: Setting): Int {
+  const variable = t.variable("int", "setting");
+  t.parameters.set(variable, setting);
+  t.ranges.set(
+    variable,
+    DATA_RANGES[t.settings.guard(t.settings.derive([setting], wholeRange)) as number],
+  );
+  return intOf(variable);
+}
+
+function wholeRange([value]: number[]): number {
+  return isWhole(value) ? rangeIndex([[value]]) : -1;
+}
+
+/** Like `toWhole`, but an index need not be known. */
+export function toIndex(t: Tracer, value: Value): Whole {
+  const number = is(value, "setting") && typeOf(value) === "number" ? asWhole(t, value) : undefined;
+  return number ?? toWhole(t, value, "an index");
+}
+
+/** Like `toWhole`, but drops a fraction, as `slice(0, n / 2)` and `new Float64Array(n / 2)` do. */
+export function toTruncated(t: Tracer, operand: Value, what: string): Whole {
+  const value = toNumber(t, operand);
+  if (isKnown(value)) return t.settings.pin(fold(t, [value], clamp)) as number;
+  if (value.kind === "int" || value.whole !== undefined) return toWhole(t, value, what);
+  return truncatedRatio(t, value) ?? toWhole(t, float(floatUnary("trunc", value.expr)), what);
+}
+
+function clamp([value]: number[]): number {
+  return Math.max(-(2 ** 30), Math.min(value, 2 ** 30)) | 0;
 }
 
 /** An index or a size. Anything but a whole number faults. */
@@ -105,7 +152,7 @@ export function toWhole(t: Tracer, operand: Value, what: string): Whole {
 
 /** As `value | 0`. */
 export function toInt32(t: Tracer, value: Numeric): Whole {
-  if (isKnown(value)) return t.settings.pin(fold(t, [value], ([a]) => a | 0)) as number;
+  if (isKnown(value)) return asWhole(t, fold(t, [value], ([a]) => a | 0) as Numeric)!;
   if (value.kind === "int") return value;
   if (value.whole !== undefined) return value.whole;
   if (value.bits) return defineInt(t, value.bits.expr, INT32);
@@ -136,12 +183,12 @@ export function boolExpr(condition: boolean | Bool): Expr {
   return typeof condition === "boolean" ? constant("bool", Number(condition)) : condition.expr;
 }
 
-/** Whether a value is truthy. A setting is pinned to the branch that it takes. */
+/** Whether a value is truthy. A setting is pinned to the branch that it takes, as a rule. */
 export function truth(t: Tracer, value: Value): boolean | Bool {
   if (isPrimitive(value)) return Boolean(value);
   switch (value.kind) {
     case "setting":
-      return t.settings.pin(fold(t, [value], ([a]) => Boolean(a))) as boolean;
+      return compareInts(t, "ne", asWhole(t, fold(t, [value], ([a]) => a ? 1 : 0) as Numeric)!, 0);
     case "bool":
       return value;
     case "int":

@@ -252,6 +252,8 @@ export function materialise(t: Tracer, sequence: Sequence, like: Form = NO_FORM)
   const content = contentOf(t, sequence);
   if (content.kind === "stored") return content;
   const length = lengthOf(t, sequence);
+  const loop = t.loops.findLast(({ short, began }) => short && began > sequence.born);
+  if (loop && rangeOf(t, length).hi <= SHORT) throw loop;
   // As in new Array(n).fill(0), whose zeros are then replaced by rows.
   const placeholder = content.kind === "repeat" &&
     (like.kind === "sequence" || like.kind === "struct");

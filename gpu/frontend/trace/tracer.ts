@@ -53,6 +53,8 @@ export interface OpenLoopInfo {
   readonly trips?: number;
   /** Whether this is a first try, after which its first iteration can still be set apart. */
   readonly strict: boolean;
+  /** Whether it is worth unrolling to keep a list in variables. Throw this object to do so. */
+  readonly short: boolean;
 }
 
 interface Located {
@@ -173,7 +175,9 @@ export class Tracer {
   checkpoint(): () => void {
     const { block } = this;
     const [mark, length, lessons] = [this.journal.mark, block.length, this.#lessons.length];
+    const pins = this.settings.pinCount;
     return () => {
+      this.settings.unpin(pins);
       this.journal.rollBack(mark);
       block.length = length;
       while (this.#lessons.length > lessons) Object.assign(...this.#lessons.pop()!);
@@ -189,6 +193,14 @@ export class Tracer {
     } finally {
       this.hint = hint;
     }
+  }
+
+  /** Lets go of the request's data, since functions on the settings tape keep the tracer alive. */
+  release(): void {
+    this.journal.rollBack(0);
+    for (const map of [this.sites, this.parameters, this.ranges, this.pointers]) map.clear();
+    this.block = [];
+    this.#lessons.length = 0;
   }
 
   variable(type: ScalarType, name = this.hint): Variable {

@@ -152,6 +152,9 @@ export interface Struct extends HeapObject {
   readonly prototype?: Callable;
 }
 
+/** Starts the key of a private field. */
+export const HIDDEN = "\0";
+
 export interface Fields {
   readonly kind: "fields";
   readonly fields: Readonly<Record<string, Value>>;

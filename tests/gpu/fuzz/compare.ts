@@ -41,7 +41,11 @@ export async function compareWithV8(
   try {
     for (const each of [request, otherRequest]) {
       const compiled = await compileKernel(model, each);
-      if (!compiled.ok) return `refused: ${compiled.refusal.construct}`;
+      if (!compiled.ok) {
+        const { construct, message } = compiled.refusal;
+        if (construct.includes("the compiler failed")) throw new Error(message);
+        return `refused: ${construct}`;
+      }
       const got = await run(compiled);
       if (typeof got === "string") outcome = `faults: ${got}`;
       else {

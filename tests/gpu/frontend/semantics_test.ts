@@ -1,0 +1,147 @@
+/** Corners of JavaScript that a compiler gets quietly wrong. Each must agree with V8. */
+import { assertAgrees, moduleOf, request, withModules } from "./support.ts";
+
+/** A body for apply, and code for the module's top level. */
+const CASES = {
+  "division and remainder of ints": [
+    `const y = []; for (let i = -9; i < 9; i++) y.push(i / 4, i % 4, Math.floor(i / 4), (i / 4) | 0, i >> 1, i >>> 28); return { y };`,
+  ],
+  "negative zero from ints": [
+    `const y = []; for (let i = -9; i < 9; i++) y.push(1 / -i, 1 / (i % 3), 1 / (i * 0), Math.atan2(-i, -1), 1 / Math.floor(-i / 2)); return { y };`,
+  ],
+  "rounding, powers and remainders of floats": [
+    `return { y: [...u].flatMap((v, i) => [Math.round(i - 10.5), (-2) ** i, (v - 2) ** 0.5, v % -0.3, v ** 3, Math.min(v, NaN), Math.sign(v)]) };`,
+  ],
+  "integers beyond 32 bits": [
+    `let f = 1, h = 7; for (let i = 1; i < 70 + u[0]; i++) { f *= i; h = (h * 31 + i) | 0; } return { y: [f / 1e98, h, h >>> 0, h * h] };`,
+  ],
+  "stores in typed arrays": [
+    `return { y: [Float32Array, Float16Array, Int8Array, Uint8Array, Int16Array, Uint16Array, Int32Array, Uint32Array].flatMap((T) => [...T.from(u, (v) => v * 6e4)]) };`,
+  ],
+  "the order of evaluation": [
+    `let i = 0, s = p; const a = u.slice(); a[i++] = a[i++] + i; a[0] += (a[0] = 5); const t = s + (s = 2) + s++; return { y: [...a, s, t, i] };`,
+  ],
+  "side effects that a short circuit skips": [
+    `let calls = 0; const f = () => ++calls > 3; for (const v of u) { v > 0 && f(); v > 0.5 || f(); calls ??= 99; } return { y: calls };`,
+  ],
+  "closures over a loop's variable": [
+    `const fs = []; for (let i = 0; i < 3; i++) fs.push(() => i * p); for (var j = 0; j < 3; j++) fs.push(() => j); return { y: fs.map((f) => f()) };`,
+  ],
+  "a closure that changes the counter": [
+    `let s = 0; for (let i = 0; i < n; i++) { const skip = () => i++; if (u[i] > 0) skip(); s += i; } return { y: s };`,
+  ],
+  "a bound that the body changes": [
+    `let end = n, s = 0; for (let i = 0; i < end; i++) { if (u[i] > 0) end--; s += i; } const k = Int32Array.of(9); for (let i = 0; i < k[0]; i++) k[0] -= 1; return { y: [s, k[0]] };`,
+  ],
+  "a list that grows as it is walked": [
+    `const list = [p, 1]; let s = 0; for (const v of list) { s += v; if (list.length < 30) list.push(s / 2); } return { y: s };`,
+  ],
+  "entries that change as they are walked": [
+    `for (const [i, v] of u.entries()) if (i + 1 < n) u[i + 1] += v; return { y: u };`,
+  ],
+  "two names for one array": [
+    `let a = u.slice(), b = p > 0.8 ? a : u.slice(); for (let i = 1; i < n; i++) b[i] += a[i - 1]; return { y: [...a, ...b] };`,
+  ],
+  "two names for one short list or object": [
+    `const a = [1, p], b = [2, 3], c = p > 0.6 ? a : b, o = { v: p }, q = p > 0.6 ? o : { v: 0 }; c[0] = 9; q.v++; return { y: [...a, ...b, o.v, q.v] };`,
+  ],
+  "arrays kept from earlier iterations": [
+    `let a = u, b = u, c = u; for (let s = 0; s < steps; s++) { const d = a.map((v, i) => v / 2 + b[i] / 3 - c.at(-i) / 4); if (s % 3) c = b; b = a; a = d; } return { y: [...a, ...b, ...c] };`,
+  ],
+  "overlapping views": [
+    `const a = u.slice(); a.set(a.subarray(0, 15), 3); a.subarray(2).subarray(1, 4).fill(p); return { y: a };`,
+  ],
+  "slices past the ends": [
+    `return { y: [...u.slice(-3), ...u.slice(18, 99), ...u.slice(5, 2), ...u.subarray(n / 3, 8.9), u[99] ?? 1, u.at(-1)] };`,
+  ],
+  "a row that is changed after it joins a list": [
+    `const rows = []; for (let i = 0; i < n; i++) { const row = [u[i], 0]; rows.push(row); row[1] = p; } rows[3][0] = 7; return { y: rows };`,
+  ],
+  "rows that read the rows before them": [
+    `const T = [new Array(n).fill(p)]; for (let i = 1; i < n; i++) { T[i] = []; for (let j = 0; j < n; j++) T[i][j] = T[i - 1][j] / 2 + (j ? T[i][j - 1] / 2 : u[i]); } return { y: T };`,
+  ],
+  "changes to inputs": [
+    `u[0] = 4; data.data[3] = p; sizes[1] = 8; let s = 0; for (let i = 0; i < n; i++) { s += data.data[2]; data.data[i] = s / 9; } return { y: [...u, ...data.data, ...sizes] };`,
+  ],
+  "labels and early returns from nested loops": [
+    `function find(t) { outer: for (let i = 0; i < n; i++) { for (let j = 0; j < n; j++) { if (j > i) continue outer; if (u[i] * u[j] < -t) return i * n + j; if (i > 15) break outer; } } return -1; } return { y: [0.1, 0.9, 5].map(find) };`,
+  ],
+  "a switch that falls through": [
+    `let s = 0; for (let i = 0; i < n; i++) switch (i % 4) { case 0: s += 1; default: s *= p; break; case 2: continue; case 3: s -= u[i]; } return { y: s };`,
+  ],
+  "a variable with no value at first": [
+    `let last, best = null, s = 0; for (const v of u) { if (last !== undefined) s += v * last; last = v; if (v > 0 && (best === null || v < best)) best = v; } return { y: [s, best ?? -1] };`,
+  ],
+  "defaults, rests and hoisting": [
+    `const { a = 2, ...rest } = { b: p, c: 3 }; const [first, , third = 4, ...others] = u; return { y: [a, rest.b, rest.c, first, third, ...others, f(p), f(1, 2, 3)] }; function f(v, w = v * 2, ...z) { return v + w + z.length; }`,
+  ],
+  "a shadowed Math": [`return { y: Math.sin(p) };`, `const Math = { sin: (v) => v + 1 };`],
+  "a table that the top level fills": [
+    `return { y: u.map((v, i) => v * TABLE[i % 4] + scale) };`,
+    `const TABLE = [1, 2]; let scale = 1; function grow(list) { list.push(scale *= 3); } grow(TABLE); TABLE.push(5);`,
+  ],
+  "a top level with code outside the subset": [
+    `return { y: K * p };`,
+    `const K = 3, started = new Date(), names = new Map([["k", K]]); if (import.meta.main) console.log(apply);`,
+  ],
+  "logging and timing": [
+    "const t0 = performance.now(); let s = 0; for (const v of u) { s += v; if (s > 99) console.log(`s = ${s.toFixed(2)}`, u.join(), JSON.stringify({ s })); } return { y: s, ms: performance.now() - t0 };",
+  ],
+  "a handler for an error that does not come": [
+    `try { if (p > 9) throw new Error("large"); return { y: p }; } catch { return { y: 0 }; }`,
+  ],
+  "64-bit indices": [
+    `let s = 0; for (const k of cells.data) if (k > 3n && k !== 9n) s += u[Number(k)] * u[k]; return { y: s };`,
+  ],
+  "a clone": [
+    `const a = { v: [p, 2], u }, b = structuredClone(a); b.v[0]++; b.u[1] = 0; return { y: [...a.v, ...b.v, ...a.u, ...b.u] };`,
+  ],
+  "queues and stacks": [
+    `const q = [0, 0, 0]; let s = 0; for (const v of u) { q.push(v); s += q.shift() * q[1]; } q.unshift(p); return { y: [s, q.pop(), q[0]] };`,
+  ],
+};
+
+for (const [name, [body, top]] of Object.entries(CASES)) {
+  Deno.test(`${name}: the kernel agrees with V8`, () =>
+    withModules(moduleOf(body, top), assertAgrees));
+}
+
+Deno.test("helpers and tables are imported by relative path, in each way", () =>
+  withModules({
+    "model.ts": `
+      import scale, { twice as double, type Unit } from "./helpers.ts";
+      import * as all from "./all.ts";
+      import table from "./table.json" with { type: "json" };
+      export const apply = ({ p }: { p: Unit }) => ({ y: [scale(p), double(p), all.twice(all.K), table.k[1] * p] });`,
+    "helpers.ts": `export type Unit = number; const K = 4; export { K };
+      export const twice = (v: Unit) => 2 * v; export default function (v: Unit) { return K * v; }`,
+    "all.ts": `export * from "./helpers.ts";`,
+    "table.json": `{ "k": [1, 2.5] }`,
+  }, assertAgrees));
+
+Deno.test("enums and parameter properties compile", () =>
+  withModules({
+    "model.ts": `
+      enum Axis { X, Y }
+      class Spring { constructor(private readonly k: number) {} force(v: number) { return -this.k * v; } }
+      export function apply({ x, p }: any) { return { y: new Spring(p).force(x.data[Axis.Y]) }; }`,
+  }, assertAgrees));
+
+Deno.test("apply may be a method of an exported object, beside spread gradient handlers", () =>
+  withModules({
+    "model.ts": `
+      import { finiteDifferences, ndarray } from "tesseract";
+      function apply({ A }: any) { return { y: ndarray(A.data.map(Math.exp), A.shape) }; }
+      export const heat = { apply, ...finiteDifferences(apply) };`,
+  }, (model) => assertAgrees({ ...model, exportPath: ["heat", "apply"] })));
+
+Deno.test("bigint settings and float32 inputs keep their meaning", () =>
+  withModules(
+    moduleOf(
+      `let s = 0; for (let i = 0; i < steps; i++) s += data.data.map((v) => v * p)[i]; return { y: s * Number(steps) };`,
+    ),
+    (model) => {
+      const data = { shape: [20], dtype: "float32", data: new Float32Array(20).fill(0.1) };
+      return assertAgrees(model, request({ steps: 12n, data }));
+    },
+  ));

@@ -122,7 +122,7 @@ export function makeClass(outer: Scope, node: AnyNode & Class): Value {
     construct(args) {
       const self = makeStruct(t, { kind: "fields", fields: record() }, made);
       initialise(self, false, (key, value) => setField(t, self, key, value));
-      const result = constructor?.call!(args, self);
+      const result = constructor?.call?.(args, self);
       return result === undefined
         ? self
         : isHeap(result)

@@ -27,8 +27,8 @@ export function runLoop(t: Tracer, loop: Loop): void {
     while (truth(t, loop.test())) loop.body();
     return;
   }
-  if (finishesWithoutCode(t, loop)) return;
   const { node } = t;
+  if (finishesWithoutCode(t, loop)) return;
   let trips: number | undefined;
   let refused: Refused | undefined;
   // The first iteration may differ from the rest, as when u starts as the input and ends as a list.

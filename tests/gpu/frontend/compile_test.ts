@@ -127,3 +127,27 @@ Deno.test("leaves give the place and shape of each input and output", () =>
       ]]]);
     },
   ));
+
+Deno.test("each loop has the line that the author wrote it on", () =>
+  withModules(
+    moduleOf(`for (let t = 0; t < steps; t++) {
+      for (const i of u.keys()) u[i] *= p;
+      u.forEach((v, i) => {
+        u[i] = Math.sin(v);
+      });
+    }
+    while (p > 0.1) {
+      p /= 2;
+    }
+    return { y: u[0] + p };`),
+    async (model) => {
+      const bound = await compiled(model);
+      const loops = [...statementsOf(bound, "for"), ...statementsOf(bound, "loop")];
+      assert.deepEqual(loops.filter((it) => !it.implicit).map((it) => it.location.line), [
+        2,
+        3,
+        4,
+        8,
+      ]);
+    },
+  ));

@@ -1,19 +1,11 @@
 /** The commands that do one thing with a Tesseract and end. `run` and `runtime` share them. */
 import type { Command } from "commander";
 import { type Endpoint, ENDPOINTS } from "../runtime/endpoints/table.ts";
-import type { Settings } from "../runtime/settings/settings.ts";
 import { collect, withExamples } from "./command.ts";
 import type { Description } from "./describe.ts";
 import { reportError } from "./exit.ts";
 import { addRuntimeFlags, givenSettings } from "./settings_flags.ts";
-
-/** The Tesseract that a one-shot command is for. */
-export interface Subject {
-  /** Settings from flags. For a local Tesseract they may hold `apiPath`. */
-  readonly given: Partial<Settings>;
-  /** Set for a served Tesseract. */
-  readonly url?: string;
-}
+import type { Subject } from "./testing/open_callee.ts";
 
 const EXAMPLE_INPUTS = '"inputs": {"x": [1, 2]}';
 const EXAMPLE_PAYLOADS: Record<Endpoint["name"], string> = {
@@ -93,6 +85,11 @@ export function addOneShotCommands(parent: Command, base: Subject = { given: {} 
       "A request to apply, whose shapes and settings the model is compiled for",
     )
     .option("--emit-wgsl", "Print the shader");
+
+  const tests = "Run one regression test, and print its status as JSON";
+  define("test", tests, "@test_cases/apply.json", async (subject, command) => {
+    await (await import("./testing/run_one.ts")).runOne(subject, command.args[0]);
+  }).argument("[spec]", "The spec as JSON, @file, or - for stdin");
 }
 
 async function showEndpointHelp(

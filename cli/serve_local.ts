@@ -1,3 +1,4 @@
+import { isLoopback } from "../runtime/server/guard.ts";
 import { flushLog, log } from "../runtime/server/log.ts";
 import { type Server, startServer } from "../runtime/server/server.ts";
 import type { Settings } from "../runtime/settings/settings.ts";
@@ -34,7 +35,7 @@ function announce({ address, prefix }: Server, { name, token }: Settings): Promi
   const { hostname, port } = address;
   const host = hostname.includes(":") ? `[${hostname}]` : hostname;
   log(`Serving ${name} at http://${host}:${port}${prefix}`);
-  if (!token && !/^(127\.|::1$|localhost$)/.test(hostname)) {
+  if (!token && !isLoopback(hostname)) {
     log("Whoever can reach this address can call it. Set TESSERACT_TOKEN to require a token");
   }
   return flushLog();

@@ -5,6 +5,7 @@ import { Guard } from "./guard.ts";
 import { HttpError, internalError } from "./http_error.ts";
 import { jobRoutes } from "./job_routes.ts";
 import { log } from "./log.ts";
+import type { CallName } from "./messages.ts";
 import { Metrics } from "./metrics.ts";
 import { streamOutcomes } from "./pending_call.ts";
 import type { Service } from "./service.ts";
@@ -21,11 +22,13 @@ export interface Route {
 const JSON_TYPE = { headers: { "content-type": "application/json" } };
 
 function routesOf(service: Service, metrics: Metrics): Route[] {
-  const { pool } = service;
+  const { pool, settings } = service;
+  const calls: CallName[] = Object.values(ENDPOINTS).map(({ name }) => name);
+  if (settings.debug) calls.push("test");
   return [
-    ...Object.values(ENDPOINTS).map((endpoint): Route => {
-      const call = callRoute(service, endpoint);
-      return { method: "POST", path: `/${endpoint.name}`, handle: (c) => call(c.req.raw) };
+    ...calls.map((name): Route => {
+      const call = callRoute(service, name);
+      return { method: "POST", path: `/${name}`, handle: (c) => call(c.req.raw) };
     }),
     {
       method: "GET",

@@ -86,12 +86,11 @@ async function* blocksOf(body: ReadableStream<Uint8Array>): AsyncGenerator<Uint8
   // In Deno 2.9 a "byob" reader would make a chunked body many times slower.
   const reader = body.getReader();
   let stalled = false;
-  let idle = false;
+  let heardAt = performance.now();
   const watch = setInterval(() => {
-    stalled = idle;
-    idle = true;
+    stalled ||= performance.now() - heardAt > STALL_MS;
     if (stalled) reader.cancel().catch(() => {});
-  }, STALL_MS);
+  }, 1000);
   try {
     const block = new Uint8Array(BLOCK_BYTES);
     let filled = 0;
@@ -104,7 +103,7 @@ async function* blocksOf(body: ReadableStream<Uint8Array>): AsyncGenerator<Uint8
         filled = (filled + part.length) % BLOCK_BYTES;
         if (filled === 0) yield block;
       }
-      idle = false;
+      heardAt = performance.now();
       // Frees it at once, for the next chunk to use.
       (chunk.buffer as ArrayBuffer).transfer(0);
     }

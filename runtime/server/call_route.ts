@@ -1,9 +1,9 @@
-import type { Endpoint } from "../endpoints/table.ts";
+import { ENDPOINTS } from "../endpoints/table.ts";
 import { RUN_ID } from "../jobs/store.ts";
 import { negotiate } from "./accept.ts";
 import { HttpError, invalidRunId } from "./http_error.ts";
 import { startJob } from "./job_routes.ts";
-import type { CallSpec, Encoding } from "./messages.ts";
+import type { CallName, CallSpec, Encoding } from "./messages.ts";
 import { PendingCall } from "./pending_call.ts";
 import type { Service } from "./service.ts";
 
@@ -12,12 +12,14 @@ const FORM = /^multipart\/form-data\b/i;
 const RESPOND_ASYNC = /(^|,)\s*respond-async\s*($|[,;])/i;
 
 /** Makes the handler of one endpoint's route. */
-export function callRoute(service: Service, endpoint: Endpoint) {
+export function callRoute(service: Service, name: CallName) {
+  // What has no arrays in its result has one encoding, and is never a stream or a job.
+  const isPlain = name === "test" || ENDPOINTS[name].abstract;
   const { settings, pool, bodies } = service;
   // A client sends the same Accept every time.
   let known: { accept: string | null; mayBeRaw: boolean; encoding: Encoding } | undefined;
   const encodingFor = (accept: string | null, mayBeRaw: boolean): Encoding => {
-    if (endpoint.abstract) return PLAIN_JSON;
+    if (isPlain) return PLAIN_JSON;
     if (known?.accept !== accept || known.mayBeRaw !== mayBeRaw) {
       known = { accept, mayBeRaw, encoding: negotiate(accept, settings, mayBeRaw) };
     }
@@ -26,19 +28,19 @@ export function callRoute(service: Service, endpoint: Endpoint) {
 
   return async (request: Request): Promise<Response> => {
     const { endpoints, hasRawOutput } = settings.reload ? await pool.describe() : pool.description!;
-    if (!endpoints.includes(endpoint.name)) {
-      const offered = endpoints.map((name) => `/${name}`).join(", ");
-      throw new HttpError(404, `This Tesseract has no /${endpoint.name}, only ${offered}`);
+    if (!endpoints.includes(name)) {
+      const offered = endpoints.map((endpoint) => `/${endpoint}`).join(", ");
+      throw new HttpError(404, `This Tesseract has no /${name}, only ${offered}`);
     }
     const { headers } = request;
     const contentType = headers.get("content-type") ?? "";
     const spec: CallSpec = {
-      endpoint: endpoint.name,
-      encoding: encodingFor(headers.get("accept"), hasRawOutput && endpoint.name === "apply"),
+      endpoint: name,
+      encoding: encodingFor(headers.get("accept"), hasRawOutput && name === "apply"),
       runId: runIdOf(request.url),
       formType: FORM.test(contentType) ? contentType : undefined,
     };
-    const isJob = !endpoint.abstract && RESPOND_ASYNC.test(headers.get("prefer") ?? "");
+    const isJob = !isPlain && RESPOND_ASYNC.test(headers.get("prefer") ?? "");
 
     // Asked before the body is read to spare the upload, and after because time has passed.
     pool.requireRoom();

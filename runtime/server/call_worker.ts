@@ -85,7 +85,7 @@ class CallWorker {
   async #load(settings: Settings): Promise<void> {
     try {
       const api = await loadApi(settings);
-      const description = describe(api, settings);
+      const description = await describe(api, settings);
       this.#loaded = { api, settings };
       this.#send({ type: "ready", description });
     } catch (error) {

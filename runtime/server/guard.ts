@@ -10,6 +10,7 @@ const FIXED_HOST = /^(\d+\.\d+\.\d+\.\d+|\[[\da-f:.]+\]|([\w-]+\.)*localhost\.?)
 /** Decides who may call: pages of which origins, and holders of which token. */
 export class Guard {
   readonly #token: Uint8Array | undefined;
+  readonly #isLocal: boolean;
   readonly #origins: ReadonlySet<string>;
   readonly #hostNames: ReadonlySet<string>;
 
@@ -17,6 +18,7 @@ export class Guard {
     { token, allowedOrigins, host }: Pick<Settings, "token" | "allowedOrigins" | "host">,
   ) {
     this.#token = token ? digest(token) : undefined;
+    this.#isLocal = isLoopback(host);
     this.#origins = new Set(allowedOrigins.split(",").filter(Boolean));
     const listed = [...this.#origins].map((origin) => new URL(origin).hostname);
     this.#hostNames = new Set([host, hostname(), ...listed].map((name) => name.toLowerCase()));
@@ -29,14 +31,10 @@ export class Guard {
   checkOrigin(request: Request): Record<string, string> | undefined {
     const { headers } = request;
     const origin = headers.get("origin");
-    if (origin === null) return undefined;
+    if (origin === null) return void this.#checkReader(request);
     if (this.#origins.has(origin)) return corsHeaders(origin);
     if (this.#isOwnPage(origin, request)) return undefined;
-    throw new HttpError(
-      403,
-      `Pages from ${shorten(origin)} may not call this server. To let them, serve with ` +
-        "--allowed-origins and that origin",
-    );
+    throw refusal(origin);
   }
 
   checkToken({ headers }: Request): void {
@@ -55,11 +53,36 @@ export class Guard {
     // A proxy may change Host, but only the browser can set Sec-Fetch-Site.
     const site = headers.get("sec-fetch-site");
     if (site === null ? page.host !== URL.parse(url)?.host : site !== "same-origin") return false;
-    // A page whose own name was made to resolve to us (DNS rebinding) counts as same-origin. It
-    // cannot know the token, and cannot be https, which only a proxy of ours speaks.
-    return this.#token !== undefined || page.protocol === "https:" ||
-      FIXED_HOST.test(page.hostname) || this.#hostNames.has(page.hostname);
+    return !this.#mayBeRebound(page);
   }
+
+  /** A rebound page sends no Origin with a GET, and over plain HTTP no Sec-Fetch-Site either. */
+  #checkReader({ method, headers, url }: Request): void {
+    if (!this.#isLocal || method !== "GET" || headers.has("sec-fetch-site")) return;
+    const page = headers.get("user-agent")?.startsWith("Mozilla/") ? URL.parse(url) : null;
+    if (page && this.#mayBeRebound(page)) throw refusal(page.origin);
+  }
+
+  /**
+   * A page whose own name was made to resolve to us (DNS rebinding) counts as same-origin. It
+   * cannot know the token, and cannot be https, which only a proxy of ours speaks.
+   */
+  #mayBeRebound({ protocol, hostname }: URL): boolean {
+    return this.#token === undefined && protocol !== "https:" && !FIXED_HOST.test(hostname) &&
+      !this.#hostNames.has(hostname);
+  }
+}
+
+export function isLoopback(host: string): boolean {
+  return /^(127\.|::1$|localhost$)/.test(host);
+}
+
+function refusal(origin: string): HttpError {
+  return new HttpError(
+    403,
+    `Pages from ${shorten(origin)} may not call this server. To let them, serve with ` +
+      "--allowed-origins and that origin",
+  );
 }
 
 function digest(text: string): Uint8Array {

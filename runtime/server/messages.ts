@@ -29,9 +29,12 @@ export interface Encoding {
   readonly raw?: { readonly accept: string; readonly only: boolean };
 }
 
+/** `test` is served in debug mode only. */
+export type CallName = EndpointName | "test";
+
 /** A call, without its body. */
 export interface CallSpec {
-  readonly endpoint: EndpointName;
+  readonly endpoint: CallName;
   readonly encoding: Encoding;
   /** Drawn by the worker if the caller gave none. */
   readonly runId?: string;
@@ -49,7 +52,7 @@ export interface Spooled {
 
 /** What the server knows of the Tesseract, which it never loads. Documents are JSON text. */
 export interface Description {
-  readonly endpoints: readonly EndpointName[];
+  readonly endpoints: readonly CallName[];
   /** Whether the result of `apply` is one file or image. */
   readonly hasRawOutput: boolean;
   readonly documents: Readonly<Record<"openapi.json" | "input_schema" | "output_schema", string>>;

@@ -29,6 +29,13 @@ interface OpenStream {
   pause?: { readonly since: number; resume(): void };
 }
 
+/** What a response under way is aborted with. Deno logs it, and would add a stack trace. */
+class CutOff extends HttpError {
+  [Symbol.for("Deno.customInspect")](): string {
+    return `A response was cut off: ${this.message}`;
+  }
+}
+
 /** The server's side of a call: it turns a worker's messages into a `Response`. */
 export class PendingCall {
   /** Never rejects: a failure is a response too. Finish with a chunk before reading the next. */
@@ -80,7 +87,7 @@ export class PendingCall {
       controller.enqueue(new TextEncoder().encode(event));
       controller.close();
     } else {
-      controller.error(error);
+      controller.error(new CutOff(status, detail));
     }
     pause?.resume();
     outcome.resolve(status);

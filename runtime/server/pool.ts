@@ -28,6 +28,8 @@ export class Pool {
   readonly #unfinished = new Map<PendingCall, (() => void) | undefined>();
   #loading = Promise.withResolvers<void>();
   #failure: { readonly reason: string; readonly at: number } | undefined;
+  /** Workers in a row that loaded and failed with no call. A few are replaced without delay. */
+  #unusedLosses = 0;
   #timer: ReturnType<typeof setInterval> | undefined;
   #closed = false;
 
@@ -136,6 +138,7 @@ export class Pool {
         this.#dispatch();
       },
       onDone: (call) => {
+        this.#unusedLosses = 0;
         this.#finish(call);
         this.#dispatch();
       },
@@ -145,7 +148,9 @@ export class Pool {
         for (const call of unbegun) call.startedAt = undefined;
         this.#queue.unshift(...unbegun);
         this.#dropFailed();
-        if (failure !== undefined) this.#noteFailure(failure);
+        if (failure && (!failure.loaded || ++this.#unusedLosses > 2 * this.#limit)) {
+          this.#noteFailure(failure.reason);
+        }
         this.#dispatch();
       },
     });

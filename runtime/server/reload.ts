@@ -1,4 +1,6 @@
 import { relative, sep } from "node:path";
+import { messageOf } from "../errors.ts";
+import { log } from "./log.ts";
 
 const SOURCE_FILE = /\.([cm]?[jt]sx?|json|wasm|wgsl|py)$/;
 const IGNORED_FOLDER = /^(\.|run_|node_modules$|__pycache__$|test_cases$)/;
@@ -12,11 +14,13 @@ export function watchSources(
   onChange: (file: string) => void,
 ): Disposable {
   const root = Deno.realPathSync(folder);
-  const outputs = Deno.realPathSync(outputPath);
+  const outputs = Deno.realPathSync(outputPath) + sep;
   const isSource = (path: string) => {
     if (!SOURCE_FILE.test(path)) return false;
     // Handlers write JSON to the output folder, which is often the project's own.
-    if (path.endsWith(".json") && path.startsWith(outputs + sep)) return false;
+    if (path.endsWith(".json") && path.startsWith(outputs) && outputs.startsWith(root + sep)) {
+      return false;
+    }
     const names = relative(root, path).split(sep);
     return !names.pop()!.startsWith(".") && !names.some((name) => IGNORED_FOLDER.test(name));
   };
@@ -30,7 +34,7 @@ export function watchSources(
       clearTimeout(timer);
       timer = setTimeout(() => onChange(relative(root, changed)), SETTLE_MS);
     }
-  })();
+  })().catch((error) => log(`Changes are no longer watched for: ${messageOf(error)}`));
   return {
     [Symbol.dispose]() {
       clearTimeout(timer);

@@ -16,9 +16,15 @@ export interface SlotEvents {
   onDone(call: PendingCall): void;
   /**
    * The process is gone. `unbegun` are calls for another worker to run, and `failure` is set if it
-   * never became fit for one.
+   * failed before its first call.
    */
-  onGone(unbegun: PendingCall[], failure?: string): void;
+  onGone(unbegun: PendingCall[], failure?: EarlyFailure): void;
+}
+
+export interface EarlyFailure {
+  readonly reason: string;
+  /** Set if it had loaded, so that the cause may lie outside the Tesseract. */
+  readonly loaded?: true;
 }
 
 /** One worker process and the calls that it was given, of which it runs the first. */
@@ -36,7 +42,7 @@ export class Slot {
   #lastDuration = Infinity;
   readonly #aborted = new WeakSet<PendingCall>();
   #killAt = Infinity;
-  #loadFailure: string | undefined;
+  #earlyFailure: EarlyFailure | undefined;
 
   constructor(settings: Settings, events: SlotEvents) {
     this.#settings = settings;
@@ -108,16 +114,17 @@ export class Slot {
 
     const [running] = this.calls;
     if (!expected && state === "loading") {
-      this.#loadFailure ??= `The worker process ended with ${ending} while loading the Tesseract`;
+      const reason = `The worker process ended with ${ending} while loading the Tesseract`;
+      this.#earlyFailure = { reason };
     } else if (!expected) {
       const during = running ? `during ${running.spec.endpoint}` : "while idle";
       const reason = `A worker process ended with ${ending} ${during}. ` +
         "Native code may have crashed, or memory may have run out";
       log(reason);
       running?.fail(internalError(reason, this.#settings.debug));
-      if (!running && this.#finished === 0) this.#loadFailure = reason;
+      if (!running && this.#finished === 0) this.#earlyFailure = { reason, loaded: true };
     }
-    this.#events.onGone(this.calls.splice(0), this.#loadFailure);
+    this.#events.onGone(this.calls.splice(0), this.#earlyFailure);
   }
 
   #receive(message: FromWorker, bytes: Uint8Array<ArrayBuffer>): Promise<void> | void {
@@ -130,7 +137,7 @@ export class Slot {
         this.idleSince = performance.now();
         return this.#events.onReady(message.description);
       case "unloadable":
-        this.#loadFailure = message.reason;
+        this.#earlyFailure = { reason: message.reason };
         return this.kill();
       case "begun":
         return call.body.release?.();
@@ -145,7 +152,9 @@ export class Slot {
         // Threads and programs that the handler started may still be at work.
         return message.leaving ? this.kill() : this.#finishCall();
       case "leaving":
-        if (this.#finished === 0) this.#loadFailure = "The Tesseract failed just after loading";
+        if (this.#finished === 0) {
+          this.#earlyFailure = { reason: "It fails just after loading", loaded: true };
+        }
         return this.kill();
       default:
         message satisfies never;

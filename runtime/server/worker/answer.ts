@@ -53,6 +53,13 @@ export async function answer(api: Api, settings: Settings, question: Question): 
 
   const runPath = join(settings.outputPath, subfolder);
   if (spec.runId !== undefined) requireInside(settings.outputPath, subfolder, spec.runId);
+  if (spec.endpoint === "test") {
+    const { answerTest } = await import("../../testing/test_endpoint.ts");
+    const result = await answerTest(api, bytes, { settings, runPath, signal });
+    // A test takes a handler's abort for its outcome.
+    signal.throwIfAborted();
+    return reply.whole(result);
+  }
   const writeRaw = raw && await chooseRaw(api, raw);
   const body = spec.formType === undefined
     ? readBody(bytes, settings)

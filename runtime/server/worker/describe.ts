@@ -1,5 +1,6 @@
 import { payloadBytes } from "../../../encodings/payload_writer.ts";
 import { rawOutputField } from "../../content/content_field.ts";
+import { ENDPOINTS } from "../../endpoints/table.ts";
 import { closedObject } from "../../openapi/array_schema.ts";
 import { type OpenApiDocument, openApiDocument } from "../../openapi/document.ts";
 import { standaloneSchema } from "../../openapi/standalone.ts";
@@ -7,7 +8,7 @@ import type { Api } from "../../project/load_api.ts";
 import type { JsonSchema } from "../../schemas/field.ts";
 import type { Settings } from "../../settings/settings.ts";
 import { STREAM_TYPES } from "../accept.ts";
-import type { Description } from "../messages.ts";
+import type { CallName, Description } from "../messages.ts";
 
 const REFUSALS = {
   403: "The request came from a web page of another origin",
@@ -31,28 +32,37 @@ const SERVICE_ROUTES = {
 };
 
 /** All that the server needs to know of a loaded Tesseract. */
-export function describe(api: Api, settings: Settings): Description {
+export async function describe(api: Api, settings: Settings): Promise<Description> {
   const document = openApiDocument(api, settings);
+  const endpoints: CallName[] = api.endpoints.map(({ name }) => name);
+  if (settings.debug) {
+    (await import("../../testing/test_endpoint.ts")).addTestRoute(document);
+    endpoints.push("test");
+  }
   const text = (value: unknown) =>
     new TextDecoder().decode(payloadBytes(value, { format: "json" }));
   const documents = {
     input_schema: text(standaloneSchema(document, "input")),
     output_schema: text(standaloneSchema(document, "output")),
-    "openapi.json": text(withService(document, api, settings)),
+    "openapi.json": text(withService(document, endpoints, settings)),
   };
   const hasRawOutput = rawOutputField(api.outputs) !== undefined;
-  return { endpoints: api.endpoints.map(({ name }) => name), hasRawOutput, documents };
+  return { endpoints, hasRawOutput, documents };
 }
 
 /** Adds to the document what a server answers beside the endpoints' own results. */
-function withService(document: OpenApiDocument, api: Api, { token, pathPrefix }: Settings) {
+function withService(
+  document: OpenApiDocument,
+  names: CallName[],
+  { token, pathPrefix }: Settings,
+) {
   const refusal = (description: string) =>
     response(description, "application/json", closedObject({ detail: {} }));
   const refusals = {
     ...REFUSALS,
     ...(token && { 401: "The bearer token is missing or wrong" }),
   };
-  for (const { name, abstract, gradient } of api.endpoints) {
+  for (const name of names) {
     const operation = document.paths[`/${name}`].post!;
     const responses = operation.responses as Record<string, JsonSchema>;
     for (const [status, description] of Object.entries(refusals)) {
@@ -60,14 +70,16 @@ function withService(document: OpenApiDocument, api: Api, { token, pathPrefix }:
     }
     responses[500] = response("The handler failed", "text/plain", { type: "string" });
     if (token) operation.security = [{ bearer: [] }];
-    if (abstract) continue;
+    if (name === "test" || ENDPOINTS[name].abstract) continue;
     responses[202] = {
       ...response("A job has begun, as Prefer: respond-async asked", "application/json", JOB),
       headers: { Location: header("Where to ask for the job's status") },
     };
     const streams = STREAM_TYPES.map((type) => [type, {}]);
     Object.assign(responses[200].content as object, Object.fromEntries(streams));
-    if (gradient) responses[200].headers = { "Tesseract-Device": header("Where the batch ran") };
+    if (ENDPOINTS[name].gradient) {
+      responses[200].headers = { "Tesseract-Device": header("Where the batch ran") };
+    }
   }
   const health = document.paths["/health"].get!.responses as Record<string, JsonSchema>;
   health[503] = refusal("The Tesseract does not load");

@@ -7,7 +7,7 @@ import { directionCount, type Plan, resultWidth } from "./plan.ts";
 import { Reduction } from "./reduction.ts";
 import type { Runner } from "./runner.ts";
 import type { Doubt } from "./search.ts";
-import { threadCount, Threads } from "./threads.ts";
+import { SLOW_EVALUATION_MS, threadCount, Threads } from "./threads.ts";
 
 /** A batch that the CPU ends sooner is not worth looking for a device. */
 const WORTH_ASKING_MS = 50;
@@ -50,8 +50,10 @@ export async function runBatch(model: Model, options: BatchOptions): Promise<Bat
   return { values, doubts, device, place: note ? `${device} (${note})` : device };
 }
 
-async function onDevice(model: Model, cpu: CpuBatch, { device, evaluationMs }: BatchOptions) {
+async function onDevice(model: Model, cpu: CpuBatch, options: BatchOptions) {
+  const { device } = options;
   if (device === "cpu" || !model.call || model.call.perturbed) return undefined;
+  const evaluationMs = await warmTiming(cpu, options.evaluationMs);
   if (device === "auto") {
     // A JVP has so few evaluations that checking a device's result would take as many.
     const evaluations = cpu.plan.directions.kind === "tangent" ? 0 : 2 * directionCount(cpu.plan);
@@ -59,6 +61,16 @@ async function onDevice(model: Model, cpu: CpuBatch, { device, evaluationMs }: B
   }
   const { offerToDevice } = await import("./offer_to_device.ts");
   return offerToDevice(model, cpu, { setting: device, evaluationMs, threads: threadCount(model) });
+}
+
+/** A first evaluation includes compiling it. The survey, which is needed anyway, times later ones. */
+async function warmTiming(cpu: CpuBatch, firstMs: number): Promise<number> {
+  const began = performance.now();
+  await cpu.surveyed();
+  const { evaluations } = cpu.runner;
+  // Slow evaluations are shared among threads, and their compiling is negligible.
+  if (!evaluations || firstMs >= SLOW_EVALUATION_MS) return firstMs;
+  return Math.min(firstMs, (performance.now() - began) / evaluations);
 }
 
 /** An empty array, or a vector of zeros, gives zeros with no evaluation. */

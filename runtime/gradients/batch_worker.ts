@@ -1,4 +1,5 @@
 /** A thread that helps with one gradient batch at a time. */
+import process from "node:process";
 import { captureConsole } from "../runs/capture_console.ts";
 import { pointAt, type PointEvaluator } from "./evaluator.ts";
 import { localEvaluator, type Model, plainEvaluator } from "./model.ts";
@@ -15,6 +16,11 @@ import {
 import { repeatsBase } from "./repeats_base.ts";
 
 captureConsole();
+
+// Either would end this thread without a word, and leave its batch waiting.
+Deno.exit = process.exit = (code?: unknown) => {
+  throw new Error(`It asked to exit with code ${code ?? 0}`);
+};
 
 /** Messages about different batches may cross, so each names its own. */
 type Message = ToWorker & { readonly batch: number };

@@ -24,7 +24,8 @@ export interface PlanOptions extends Pick<FiniteDifferenceOptions, "algorithm" |
 export function makePlan(base: Base, options: PlanOptions): Plan {
   const { algorithm, eps, tangent, cotangent } = options;
   refuseNonFinite(base, options);
-  const scheme = algorithm === "forward" ? "forward" : "central";
+  // Checking a JVP's chosen step takes central differences in any case.
+  const scheme = algorithm === "forward" && (!tangent || eps.some(Boolean)) ? "forward" : "central";
   const samples = options.numSamples ?? Math.max(10, Math.floor(Math.sqrt(base.x.length)));
   const random = algorithm === "stochastic" && samples < base.x.length;
   const kind = tangent ? "tangent" : random ? "signs" : "one-hot";

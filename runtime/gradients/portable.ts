@@ -1,4 +1,5 @@
 /** A model and its errors as plain data, for another thread or process. */
+import { isNDArray } from "../../encodings/ndarray.ts";
 import { type Call, runInCall } from "../endpoints/call.ts";
 import { ScratchFolder } from "../endpoints/scratch.ts";
 import { type EndpointName, ENDPOINTS } from "../endpoints/table.ts";
@@ -36,11 +37,22 @@ export function toPortable(model: Model): PortableModel | string {
     endpoint: call.endpoint.name,
     runPath: call.runPath,
     exportName,
-    inputs: parts.reduce((inputs, keys) => withValueAt(inputs, keys, null), model.inputs),
+    inputs: parts.reduce((inputs, keys) => withValueAt(inputs, keys, null), withoutNumbers(model)),
     missing: parts.length ? { parts, sent: request!.sent } : undefined,
     base,
     outputSpecs,
   };
+}
+
+/** The numbers of a perturbed array travel in `base`, so the inputs need only show its form. */
+function withoutNumbers({ inputs, base }: Model): unknown {
+  for (const { keys } of base.inputs) {
+    const array = getAt(inputs, keys);
+    if (isNDArray(array)) {
+      inputs = withValueAt(inputs, keys, { ...array, data: array.data.slice(0, 0) });
+    }
+  }
+  return inputs;
 }
 
 const apis = new Map<string, Api>();

@@ -5,7 +5,7 @@
  * that shrinks when the step grows, or as stairs.
  */
 import type { Estimate } from "./fit.ts";
-import type { Lengths } from "./lines.ts";
+import type { Lengths } from "./line.ts";
 import { ARITHMETIC } from "./precision.ts";
 
 export interface Terrain extends Lengths {

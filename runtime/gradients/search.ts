@@ -1,7 +1,7 @@
 /** Tries further steps along a line, until each output has a slope that is known to be good. */
 import type { Probing } from "./evaluator.ts";
 import { type Estimate, fit } from "./fit.ts";
-import { WIDEST_TREAD } from "./lines.ts";
+import { WIDEST_TREAD } from "./line.ts";
 import { elementName } from "./plan.ts";
 import { ARITHMETIC } from "./precision.ts";
 import type { Standard } from "./standard.ts";

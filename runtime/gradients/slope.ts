@@ -4,7 +4,7 @@
  */
 import { UserError } from "../errors.ts";
 import type { Probing } from "./evaluator.ts";
-import type { Line } from "./lines.ts";
+import type { Line } from "./line.ts";
 import type { Plan } from "./plan.ts";
 import { ARITHMETIC } from "./precision.ts";
 import { type Doubt, search } from "./search.ts";

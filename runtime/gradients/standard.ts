@@ -1,5 +1,5 @@
 /** How exact each element of one direction's derivative must be. */
-import type { Line } from "./lines.ts";
+import type { Line } from "./line.ts";
 import { leafAt, type OutputLeaf, type Plan } from "./plan.ts";
 import { ARITHMETIC, coarser, precisionOf } from "./precision.ts";
 

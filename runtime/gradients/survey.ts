@@ -3,8 +3,8 @@
  * cannot: is there noise, or detail finer than the step, and which blocks are zero?
  */
 import { mix32 } from "../../gpu/signs.ts";
+import { inwardSigns, pointAlong } from "./diagonal.ts";
 import { type Probing, together } from "./evaluator.ts";
-import { inwardSigns, pointAlong } from "./lines.ts";
 import { type Leaf, partOf, type Plan, type Survey } from "./plan.ts";
 import { ARITHMETIC, type Precision } from "./precision.ts";
 import { outputsAt } from "./stencil.ts";

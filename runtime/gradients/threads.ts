@@ -27,7 +27,7 @@ const WORTH_STARTING_MS = 200;
 const WORTH_WAKING_MS = 2;
 
 /** An evaluation this slow is shared from the start, before slices have been timed. */
-const SLOW_EVALUATION_MS = 25;
+export const SLOW_EVALUATION_MS = 25;
 
 /** How often this thread looks up from its own share, for results and for cancellation. */
 const LOOK_UP_MS = 20;
@@ -63,7 +63,9 @@ export class Threads implements Runner {
   readonly #slow: boolean;
   #members?: Member[];
   #whyAlone?: string;
-  #repeatable?: Promise<boolean>;
+  /** Workers that wait for a verdict on their base outputs. */
+  #differing: Member[] = [];
+  #repeatable?: boolean;
   #failure?: { error: unknown };
   #current?: { work: Work; accept(piece: Piece): void; wake(): void };
 
@@ -124,6 +126,7 @@ export class Threads implements Runner {
 
   async #share(work: Work, onPiece: (piece: Piece) => void): Promise<void> {
     const { signal } = contextOf(this.#model.call);
+    signal.throwIfAborted();
     const total = sizeOfWork(work);
     let done = 0;
     let wake = () => {};
@@ -149,6 +152,7 @@ export class Threads implements Runner {
         }
         if (now - lookedUp < LOOK_UP_MS) continue;
         await setImmediate();
+        if (this.#differing.length) await this.#settleDifferences();
         lookedUp = performance.now();
       }
     } catch (error) {
@@ -218,7 +222,7 @@ export class Threads implements Runner {
         return this.#current?.accept(piece);
       }
       case "differs":
-        return void this.#settleDifference(member);
+        return void this.#differing.push(member);
       case "unfit":
         this.#whyAlone = `a worker could not run the model: ${message.error.message}`;
         return;
@@ -235,15 +239,18 @@ export class Threads implements Runner {
    * A worker loads the module anew, so one that draws random weights, say, is another model there.
    * But a model that differs from itself on this thread too is only noisy.
    */
-  async #settleDifference(member: Member): Promise<void> {
+  async #settleDifferences(): Promise<void> {
     const { base } = this.#model;
-    this.#repeatable ??= Promise.resolve(plainEvaluator(this.#model).evaluate([pointAt(base.x)]))
-      .then(([outcome]) => repeatsBase(outcome, base), () => true);
-    if (await this.#repeatable) {
-      this.#whyAlone = "the module gives other outputs when it is loaded again";
-    } else if (!Atomics.load(this.#state, STOPPED)) {
-      this.#tell(member, { type: "trust" });
-      this.#offer(member);
+    if (this.#repeatable === undefined) {
+      const [outcome] = await plainEvaluator(this.#model).evaluate([pointAt(base.x)]);
+      this.#repeatable = repeatsBase(outcome, base);
+    }
+    for (const member of this.#differing.splice(0)) {
+      if (this.#repeatable) this.#whyAlone = "the module gives other outputs when loaded again";
+      else {
+        this.#tell(member, { type: "trust" });
+        this.#offer(member);
+      }
     }
   }
 

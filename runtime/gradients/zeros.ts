@@ -1,6 +1,6 @@
 /** Tells true zeros from slopes that were lost in rounding, mostly with one evaluation. */
 import type { Probing } from "./evaluator.ts";
-import { type Lengths, WIDEST_TREAD } from "./lines.ts";
+import { type Lengths, WIDEST_TREAD } from "./line.ts";
 import { ARITHMETIC } from "./precision.ts";
 import type { Standard } from "./standard.ts";
 import { Sampler, type Stencil } from "./stencil.ts";

@@ -112,7 +112,9 @@ Deno.test("a tangent or a sample that leaves the box on both sides is split", as
 });
 
 Deno.test("a JVP scales with its tangent, in a fixed few evaluations", async () => {
-  for (const options of [{}, { eps: 1e-5 }, { algorithm: "stochastic" }]) {
+  for (
+    const options of [{}, { eps: 1e-5 }, { algorithm: "stochastic" }, { algorithm: "forward" }]
+  ) {
     for (const [n, factor] of [[10, 1], [10, 1e8], [10, 1e-8], [10, 1e-300], [5000, 1], [10, 0]]) {
       const random = seeded(n);
       const x = Float64Array.from({ length: n }, random);
@@ -147,6 +149,14 @@ Deno.test("a given eps is absolute, and is divided by as it was really taken", a
   await assert.rejects(
     jacobianOf(cube, Float32Array.of(2e4), { eps: 1e-4 }),
     /x\[0\] = 20000.*lost/,
+  );
+});
+
+Deno.test("a given eps that one input of a JVP cannot take is an error, not a zero", async () => {
+  const [x, tangents] = [Float32Array.of(1, 2e4), { x: [1, 1] }];
+  await assert.rejects(
+    finiteDifferenceJvp(({ x }) => ({ y: x }), { x }, ["x"], ["y"], tangents, { eps: 1e-4 }),
+    /x\[1\] = 20000.*lost/,
   );
 });
 

@@ -106,6 +106,20 @@ Deno.test("a failure in a worker names its direction and line, and stops every t
   assert.ok(steps < 24, `${steps} evaluations`);
 });
 
+Deno.test("a model that exits in a worker fails the call", async () => {
+  const body = 'if (moved === 1 && me !== "main") Deno.exit(3);';
+  using folder = tempFolder({ "tesseract_api.ts": source({ body }) });
+  assert.match((await jacobianOn(folder, 2)).error.message, /along x.*exit with code 3/);
+});
+
+Deno.test("a model that is only noisy still gets threads", async () => {
+  const body = "if (moved === 1 && lonely()) await pause(50); x[22] += 1e-11 * Math.random();";
+  using folder = tempFolder({ "tesseract_api.ts": source({ body, wait: false }) });
+  const { data, threads } = await jacobianOn(folder, 2);
+  assert.equal(threads, 2);
+  assertClose(data[25 * 22], Math.cos(23) + 2, 1e-5);
+});
+
 Deno.test("an abort ends the batch", async () => {
   using folder = tempFolder({ "tesseract_api.ts": source({ body: "await pause(10);" }) });
   const abort = new AbortController();

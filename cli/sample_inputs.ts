@@ -1,5 +1,5 @@
 /** Makes up inputs that fit a schema, so that `check` can compile a model without a payload. */
-import type { z } from "zod";
+import { z } from "zod";
 import { DTYPES } from "../encodings/dtypes.ts";
 import { type ArraySpec, type Field, mayBeAbsent } from "../runtime/schemas/field.ts";
 
@@ -58,8 +58,9 @@ function sampleArray({ shape, dtype, min = -Infinity, max = Infinity }: ArraySpe
 }
 
 function samplePlain(schema: z.ZodType): unknown {
-  const { values = [], bag } = schema._zod;
-  const bounds = [bag.minimum, bag.maximum, bag.exclusiveMinimum, bag.exclusiveMaximum]
+  const { values = [] } = schema._zod;
+  const json = z.toJSONSchema(schema, { io: "input", unrepresentable: "any" });
+  const bounds = [json.minimum, json.exclusiveMinimum, json.maximum, json.exclusiveMaximum]
     .filter((bound) => typeof bound === "number");
   const candidates = [
     ...values,

@@ -5,6 +5,7 @@ import { collect, withExamples } from "./command.ts";
 import type { Description } from "./describe.ts";
 import { reportError } from "./exit.ts";
 import { addRuntimeFlags, givenSettings } from "./settings_flags.ts";
+import { addGradientFlags } from "./testing/gradient_flags.ts";
 import type { Subject } from "./testing/open_callee.ts";
 
 const EXAMPLE_INPUTS = '"inputs": {"x": [1, 2]}';
@@ -26,6 +27,7 @@ const DESCRIPTIONS: Record<Description, string> = {
 };
 
 export const PAYLOAD_HELP = "The request as JSON, @file, or - for stdin";
+const UPLOAD_HELP = "Send a file, image or table; may be repeated";
 
 /** Adds the commands to `parent`, whose settings flags may also follow the command's name. */
 export function addOneShotCommands(parent: Command, base: Subject = { given: {} }): void {
@@ -62,7 +64,7 @@ export function addOneShotCommands(parent: Command, base: Subject = { given: {} 
       await (await import("./call.ts")).call(...args);
     })
       .argument("[payload]", PAYLOAD_HELP)
-      .option("--upload <input=file>", "Send a file, image or table; may be repeated", collect)
+      .option("--upload <input=file>", UPLOAD_HELP, collect)
       .helpOption(false)
       .option("-h, --help", "Show what this endpoint takes and returns");
   }
@@ -85,6 +87,14 @@ export function addOneShotCommands(parent: Command, base: Subject = { given: {} 
       "A request to apply, whose shapes and settings the model is compiled for",
     )
     .option("--emit-wgsl", "Print the shader");
+
+  const compares = "Compare the gradient endpoints with finite differences of apply";
+  const gradients = define("check-gradients", compares, EXAMPLE_PAYLOADS.apply, async (...args) => {
+    await (await import("./testing/check_gradients.ts")).runGradientCheck(...args);
+  })
+    .argument("[payload]", PAYLOAD_HELP)
+    .option("--upload <input=file>", UPLOAD_HELP, collect);
+  addGradientFlags(gradients);
 
   const tests = "Run one regression test, and print its status as JSON";
   define("test", tests, "@test_cases/apply.json", async (subject, command) => {

@@ -10,15 +10,15 @@ export interface Subject {
   readonly url?: string;
 }
 
-/** `inCalls` are settings that hold while a local Tesseract's handlers run. */
+/** `inCalls` gives settings that hold while a local Tesseract's handlers run. */
 export async function openCallee(
   { given, url }: Subject,
-  inCalls: Partial<Settings> = {},
+  inCalls?: () => Partial<Settings>,
 ): Promise<{ callee: Callee; settings: Settings }> {
   if (url) {
     const { client, settings } = (await import("../remote.ts")).connect(url, given);
     return { callee: await remoteCallee(client), settings };
   }
   const { api, settings } = await openSession(given);
-  return { callee: localCallee(api, { settings: { ...settings, ...inCalls } }), settings };
+  return { callee: localCallee(api, { settings: { ...settings, ...inCalls?.() } }), settings };
 }

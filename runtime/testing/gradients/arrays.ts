@@ -1,0 +1,127 @@
+/** The differentiable arrays of a request or a result, found from the OpenAPI document alone. */
+import { decodeArray, type DecodeOptions } from "../../../encodings/decode_array.ts";
+import { type DType, DTYPES } from "../../../encodings/dtypes.ts";
+import { isRecord } from "../../../encodings/envelope.ts";
+import { EncodingError } from "../../../encodings/errors.ts";
+import { type NDArray, sizeOf } from "../../../encodings/ndarray.ts";
+import { UsageError } from "../../errors.ts";
+import { getAt, type Key, withValueAt } from "../../schemas/paths.ts";
+import { didYouMean } from "../../suggest.ts";
+import type { Callee } from "../callee.ts";
+import { entrySegment } from "../notation.ts";
+import { SchemaGuide } from "../schema_guide.ts";
+
+/** One array that is checked. */
+export interface Leaf {
+  readonly path: string;
+  readonly keys: readonly Key[];
+  readonly array: NDArray;
+  readonly size: number;
+  /** Numbers in one element: two if it is complex. */
+  readonly width: 1 | 2;
+  /** The largest relative error of rounding to its dtype. */
+  readonly roundoff: number;
+}
+
+export interface Found {
+  /** The value that was searched, with the defaults of its leaves written out. */
+  readonly root: unknown;
+  readonly leaves: readonly Leaf[];
+  /** On what was passed over. */
+  readonly notes: readonly string[];
+}
+
+type Declared = Record<string, { shape?: (number | null)[]; dtype?: DType }>;
+
+const ROUNDOFF: Partial<Record<DType, number>> = {
+  float16: 2 ** -11,
+  float32: 2 ** -24,
+  complex64: 2 ** -24,
+  float64: 2 ** -53,
+  complex128: 2 ** -53,
+};
+
+export function widthOf({ dtype }: NDArray): 1 | 2 {
+  return DTYPES[dtype].kind === "complex" ? 2 : 1;
+}
+
+/** The leaves at the `wanted` paths, or all of them. */
+export function findLeaves(
+  { schemas }: Callee,
+  side: "Input" | "Output",
+  root: unknown,
+  wanted: readonly string[] | undefined,
+  decoding: DecodeOptions,
+): Found {
+  const declared = (schemas[`Apply${side}Schema`]?.differentiable_arrays ?? {}) as Declared;
+  const leaves: Leaf[] = [];
+  const skipped = new Map<string, string>();
+  for (const [pattern, { shape = null, dtype = null }] of Object.entries(declared)) {
+    let places = [{
+      path: "",
+      keys: [] as Key[],
+      guide: SchemaGuide.of(schemas, `Apply_${side}Schema`),
+    }];
+    for (const step of pattern.split(".")) {
+      places = places.flatMap(({ path, keys, guide }) =>
+        stepsInto(getAt(root, keys), step).map(([key, segment]) => ({
+          path: path ? `${path}.${segment}` : segment,
+          keys: [...keys, key],
+          guide: guide.at(key),
+        }))
+      ).filter(({ keys, guide }) => {
+        const sent = getAt(root, keys);
+        const value = sent ??
+          (sent === null && guide.admits("null") ? null : guide.keyword("default"));
+        if (value === undefined || value === null) return false;
+        if (value !== sent) root = withValueAt(root, keys, value);
+        return true;
+      });
+    }
+    if (places.length === 0) skipped.set(pattern, "the payload holds no array there");
+    for (const { path, keys } of places) {
+      try {
+        const array = decodeArray(getAt(root, keys), { shape, dtype }, decoding);
+        const [size, roundoff] = [sizeOf(array.shape), ROUNDOFF[array.dtype]];
+        if (size === 0) skipped.set(path, "it is empty");
+        else if (!roundoff) skipped.set(path, `${array.dtype} has no small steps`);
+        else leaves.push({ path, keys, array, size, width: widthOf(array), roundoff });
+      } catch (error) {
+        if (!(error instanceof EncodingError)) throw error;
+        skipped.set(path, `it cannot be read as an array here. ${error.message}`);
+      }
+    }
+  }
+
+  const noun = side.toLowerCase();
+  const paths = leaves.map(({ path }) => path);
+  const unknown = wanted?.find((path) => !paths.includes(path));
+  if (unknown !== undefined) {
+    throw new UsageError(
+      skipped.has(unknown)
+        ? `Cannot check the ${noun} ${unknown}: ${skipped.get(unknown)}`
+        : `--${noun}-paths takes a differentiable ${noun} (${paths.slice(0, 20).join(", ")}), ` +
+          `got "${unknown}".${didYouMean(unknown, paths)}`,
+    );
+  }
+  if (wanted) {
+    return {
+      root,
+      leaves: leaves.filter(({ path }) => wanted.includes(path)),
+      notes: [],
+    };
+  }
+  const notes = [...skipped].map(([path, why]) => `The ${noun} ${path} is not checked: ${why}`);
+  return { root, leaves, notes };
+}
+
+/** The keys that one step of a pattern leads to, each with its segment of a path. */
+function stepsInto(value: unknown, step: string): [Key, string][] {
+  if (/^\[\d*\]$/.test(step)) {
+    const items = Array.isArray(value) ? [...value.keys()] : [];
+    return items.map((i): [Key, string] => [i, `[${i}]`])
+      .filter(([, segment]) => step === "[]" || step === segment);
+  }
+  if (!isRecord(value)) return [];
+  return step === "{}" ? Object.keys(value).map((key) => [key, entrySegment(key)]) : [[step, step]];
+}

@@ -1,0 +1,196 @@
+/** Compares what the endpoints claim with finite differences, one input element at a time. */
+import { describeError } from "../../project/stack.ts";
+import type { Claims, Column } from "./claims.ts";
+import {
+  type Claim,
+  confirms,
+  judgeEarly,
+  judgeFinally,
+  type Judgement,
+  matches,
+  type Slope,
+} from "./judge.ts";
+import { type Direction, Ladder } from "./ladder.ts";
+import type { Probe } from "./probe.ts";
+import type { Block } from "./side.ts";
+import { Tally } from "./tally.ts";
+
+/** A derivative that the first step did not settle. */
+interface Open {
+  readonly tally: Tally;
+  readonly output: number;
+  readonly claim: Claim;
+  readonly first: Slope | undefined;
+}
+
+/** What the first step says of the outputs, each by its position. */
+interface Survey {
+  readonly slopes: (Slope | undefined)[];
+  /** The largest sharp slope in the output's array. */
+  readonly peaks: Float64Array;
+  readonly slacks: Float64Array;
+}
+
+export class ColumnChecker {
+  readonly tallies: Map<Claims, Tally>;
+  /** For each input array, which way the last step that settled a doubt lay. */
+  readonly #leans = new Map<Block, Direction>();
+  /** For each output, the largest change over an input's scale that was measured. */
+  readonly #rowPeaks: Float64Array;
+  /** The same for each output array. */
+  readonly #arrayPeaks = new Map<Block, number>();
+
+  constructor(
+    private readonly probe: Probe,
+    endpoints: readonly Claims[],
+    private readonly rtol: number,
+  ) {
+    this.tallies = new Map(endpoints.map((claims) => [claims, new Tally()]));
+    this.#rowPeaks = new Float64Array(probe.outputs.length);
+  }
+
+  /**
+   * `claimsFor` gets the output with the largest slope. With `isThorough`, two more calls look for
+   * derivatives that are claimed to be zero and that the first step would lose in rounding.
+   */
+  async check(
+    input: number,
+    claimsFor: (steepest: number) => Promise<Map<Claims, Column>>,
+    isThorough: boolean,
+  ): Promise<void> {
+    const ladder = new Ladder(this.probe, input);
+    const rung = await ladder.take(ladder.firstStep);
+    const slopes = Array.from(this.probe.outputs.values, (_, i) => ladder.slopeAt(rung, i));
+    const survey = this.#survey(ladder, slopes);
+    const sizeAt = (i: number) => Math.abs(slopes[i]?.value ?? 0);
+    const columns = await claimsFor(
+      slopes.reduce((best, _, i) => sizeAt(i) > sizeAt(best) ? i : best, 0),
+    );
+
+    let open: Open[] = [];
+    const zeros: Open[] = [];
+    for (const [claims, column] of columns) {
+      this.#sift(this.tallies.get(claims)!, column, survey, ladder, open, zeros);
+    }
+    const wide = zeros.length && isThorough && ladder.canClimb &&
+      await ladder.take(ladder.wideStep);
+    for (const entry of zeros) {
+      const slope = wide && ladder.slopeAt(wide, entry.output);
+      const size = slope ? Math.abs(slope.value) : 0;
+      // A larger slope than the first step could have missed belongs to another region.
+      if (slope && size > 4 * slope.blur && size <= 2 * entry.first!.blur) open.push(entry);
+      else entry.tally.counts.agrees++;
+    }
+
+    const block = this.probe.inputs.blockAt(input);
+    while (open.length && ladder.canClimb) {
+      let step: number | undefined;
+      open.some(({ output, claim }) =>
+        step = ladder.nextStep(output, claim, this.#leans.get(block))
+      );
+      if (step === undefined) break;
+      await ladder.take(step);
+      open = open.filter((entry) => {
+        const judgement = judgeEarly(ladder.slopesOf(entry.output), entry.claim);
+        if (judgement) this.#record(entry, judgement, ladder);
+        return !judgement;
+      });
+    }
+    for (const entry of open) {
+      this.#record(entry, judgeFinally(ladder.slopesOf(entry.output), entry.claim), ladder);
+    }
+  }
+
+  #survey(ladder: Ladder, slopes: (Slope | undefined)[]): Survey {
+    const { values, blocks, length } = this.probe.outputs;
+    const [peaks, slacks] = [new Float64Array(length), new Float64Array(length)];
+    for (const { start, end } of blocks) {
+      let [peak, largest] = [0, 0];
+      for (let i = start; i < end; i++) {
+        const slope = slopes[i];
+        if (!slope) continue;
+        largest = Math.max(largest, Math.abs(values[i]));
+        const size = Math.abs(slope.value);
+        if (size > 10 * Math.max(slope.blur, Math.abs(slope.gap))) peak = Math.max(peak, size);
+      }
+      peaks.fill(peak, start, end);
+      // A gradient has rounding errors of its own, in proportion to its largest entries. An output
+      // that is far smaller than its neighbours is held to a standard of its own.
+      for (let i = start; i < end; i++) {
+        const share = Math.abs(values[i]) / largest || 0;
+        slacks[i] = peak * (Math.min(64 * ladder.roundoff, 1e-3) + 1e-5 * share);
+      }
+    }
+    return { slopes, peaks, slacks };
+  }
+
+  /** Counts the derivatives that the first step settles, and lists the others. */
+  #sift(
+    tally: Tally,
+    { values, known }: Column,
+    { slopes, peaks, slacks }: Survey,
+    ladder: Ladder,
+    open: Open[],
+    zeros: Open[],
+  ): void {
+    const { rtol, probe: { outputs } } = this;
+    const vanishing = ladder.roundoff < 1e-10 ? 1e-8 : 1e-5;
+    tally.inputs += known?.size === 0 ? 0 : 1;
+    tally.outputs = known?.size ?? values.length;
+    for (const output of known ?? values.keys()) {
+      // An output that is not a number, such as a masked cell, has no derivative.
+      if (!Number.isFinite(outputs.values[output])) continue;
+      const first = slopes[output];
+      const claim = { value: values[output], rtol, slack: slacks[output], vanishing };
+      const entry = { tally, output, claim, first };
+      if (!first || !matches(first, claim)) open.push(entry);
+      else if (confirms(first, claim)) {
+        tally.counts.agrees++;
+        this.#measured(output, first.value, ladder);
+      } else if (first.blur <= 0.01 * peaks[output]) {
+        tally.counts[claim.value ? "small" : "agrees"]++;
+      } else (claim.value === 0 ? zeros : open).push(entry);
+    }
+  }
+
+  #measured(output: number, slope: number, { input }: Ladder): void {
+    const change = Math.abs(slope) * this.probe.scales[input];
+    if (change <= this.#rowPeaks[output]) return;
+    this.#rowPeaks[output] = change;
+    const block = this.probe.outputs.blockAt(output);
+    this.#arrayPeaks.set(block, Math.max(change, this.#arrayPeaks.get(block) ?? 0));
+  }
+
+  #record({ tally, output, claim, first }: Open, judgement: Judgement, ladder: Ladder): void {
+    const { inputs, outputs, scales } = this.probe;
+    const { outcome, evidence, measured, uncertainty } = judgement;
+    if (outcome === "agrees" || outcome === "wrong") {
+      this.#measured(output, measured, ladder);
+      const ratio = evidence[0].step / ladder.firstStep;
+      if (ratio > 1 || ratio < 0.02) {
+        this.#leans.set(inputs.blockAt(ladder.input), ratio > 1 ? "wider" : "finer");
+      }
+    }
+    if (outcome !== "wrong" && outcome !== "noisy") {
+      tally.counts[outcome]++;
+      if (outcome === "agrees" && !(first && matches(first, claim))) tally.counts.retried++;
+      return;
+    }
+
+    const scale = scales[ladder.input];
+    const distance = Math.abs(claim.value - measured);
+    // What a gradient by finite differences may be off by, if that is little for this output.
+    const isRounding = () =>
+      distance <= (first?.blur ?? 0) &&
+      (Math.abs(measured) <= uncertainty || distance * scale <= 1e-3 * this.#rowPeaks[output]);
+    const peers = () => this.#arrayPeaks.get(outputs.blockAt(output)) ?? 0;
+    // Noise always hides the smallest derivatives, which matters only while they could be large.
+    const isMinor = () => (distance + uncertainty) * scale <= Math.max(this.rtol, 0.1) * peers();
+    const error = evidence.length === 0 && ladder.error ? describeError(ladder.error) : undefined;
+    const names = { input: inputs.nameOf(ladder.input), output: outputs.nameOf(output) };
+    tally.charge({
+      finding: { ...judgement, ...names, claimed: claim.value, error },
+      stands: outcome === "wrong" ? () => !isRounding() : () => !isMinor(),
+    });
+  }
+}

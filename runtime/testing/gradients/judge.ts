@@ -1,0 +1,199 @@
+/**
+ * Judges one claimed derivative by finite differences at several steps. A true derivative shows as
+ * a plateau: steps that differ many times over give one slope. Noise gives slopes that grow as the
+ * step shrinks, so it makes no plateau, and convicts nobody.
+ */
+
+/** A finite difference of one output. */
+export interface Slope {
+  readonly step: number;
+  /** Central, or one-sided where the other side failed. */
+  readonly value: number;
+  /** The forward slope less the backward one; 0 if one-sided. */
+  readonly gap: number;
+  /** How far rounding, and noise that a repeated call showed, can have moved `value`. */
+  readonly blur: number;
+}
+
+export interface Claim {
+  readonly value: number;
+  readonly rtol: number;
+  /** An error that is nothing beside the derivatives of neighbouring outputs. */
+  readonly slack: number;
+  /** A derivative that is taken for zero when no step can measure it. */
+  readonly vanishing: number;
+}
+
+/**
+ * - `agrees`: a step that resolves the derivative gives the claim.
+ * - `kink`: the slopes on the two sides differ, and the claim lies between them.
+ * - `small`: the claim and the model's slope are both too small to measure.
+ * - `wrong`: the steps agree with each other and not with the claim.
+ * - `noisy`: the steps do not agree with each other.
+ */
+export type Outcome = "agrees" | "kink" | "small" | "wrong" | "noisy";
+
+export interface Judgement {
+  readonly outcome: Outcome;
+  /** The slopes that decided it. */
+  readonly evidence: readonly Slope[];
+  /** The best value of the true derivative, and how far off that may be. */
+  readonly measured: number;
+  readonly uncertainty: number;
+}
+
+/** Three slopes at neighbouring steps, the finest first. */
+interface Run {
+  readonly slopes: readonly Slope[];
+  readonly value: number;
+  readonly spread: number;
+  /** From the claim. */
+  readonly distance: number;
+}
+
+export function matches({ value, blur }: Slope, claim: Claim): boolean {
+  return Number.isFinite(claim.value) &&
+    Math.abs(value - claim.value) <= claim.rtol * Math.abs(claim.value) + claim.slack + blur;
+}
+
+/** The largest blur at which a slope says something of a derivative of this size. */
+export function sharpEnough(size: number, { rtol }: Claim): number {
+  return Math.min(Math.max(rtol, 0.01), 0.2) / 2 * Math.abs(size);
+}
+
+export function confirms(slope: Slope, claim: Claim): boolean {
+  return matches(slope, claim) && slope.blur <= sharpEnough(claim.value, claim) + claim.slack;
+}
+
+/** Whether some slopes form a plateau away from the claim, so that only finer steps can save it. */
+export function isContradicted(slopes: readonly Slope[], claim: Claim): boolean {
+  return runsOf(slopes, claim).some((run) => isPlateau(run, claim));
+}
+
+/** A judgement that more steps would not change, if there is one. `slopes` go from fine to wide. */
+export function judgeEarly(slopes: readonly Slope[], claim: Claim): Judgement | undefined {
+  const runs = runsOf(slopes, claim);
+  const plateau = runs.find((run) => isPlateau(run, claim));
+  // One step may agree by chance, and a wide one may smooth the model into what is claimed.
+  const agreed = slopes.findIndex((slope, i) =>
+    i > 0 && confirms(slope, claim) && confirms(slopes[i - 1], claim)
+  );
+  if (agreed > 0 && !(plateau && plateau.slopes[0].step < slopes[agreed - 1].step)) {
+    return judgement("agrees", slopes.slice(agreed - 1, agreed + 1));
+  }
+  const kink = runs.slice(0, 2).find((run) => isKink(run) && isBetweenSides(run.slopes[0], claim));
+  if (kink) return judgement("kink", kink.slopes);
+  if (plateau && plateau === runs[0] && converges(plateau)) {
+    return judgement("wrong", plateau.slopes);
+  }
+}
+
+/** The judgement once no step is left to try. */
+export function judgeFinally(slopes: readonly Slope[], claim: Claim): Judgement {
+  const runs = runsOf(slopes, claim);
+  const plateau = runs.find((run) => isPlateau(run, claim));
+  if (plateau) return judgement("wrong", plateau.slopes);
+  // A tolerance that is finer than the differences themselves.
+  const close = runs.find(({ value, spread, distance }) =>
+    spread <= 0.01 * Math.abs(value) && distance <= spread && value !== 0
+  );
+  if (close) return judgement("agrees", close.slopes);
+
+  const isVanishing = Math.abs(claim.value) <= claim.vanishing;
+  if (isVanishing && slopes.some(({ value }) => Math.abs(value) <= claim.vanishing)) {
+    const flattest = slopes.toSorted((a, b) => Math.abs(a.value) - Math.abs(b.value))[0];
+    return judgement(claim.value === 0 ? "agrees" : "small", [flattest]);
+  }
+  // An output that does not move, or a gradient that is not even finite.
+  const flat = runs.find(({ slopes }) => slopes.every(({ value }) => value === 0));
+  const isRefuted = (run: Run) => run.slopes.every((slope) => !matches(slope, claim));
+  const still = runs.findLast((run) => run.value === 0 && run.spread === 0 && isRefuted(run));
+  if (flat && still && !slopes.some((slope) => confirms(slope, claim))) {
+    return judgement("wrong", still.slopes);
+  }
+  const rough = runs.find((run) => standsOutOfNoise(run, slopes, claim));
+  if (rough) return judgement("wrong", rough.slopes);
+  if (slopes.length && slopes.every((slope) => matches(slope, claim))) {
+    return judgement(slopes.some((s) => confirms(s, claim)) ? "agrees" : "small", slopes.slice(-1));
+  }
+  const steadiest = steadiestPair(slopes) ?? slopes;
+  return { ...judgement("noisy", steadiest), evidence: slopes };
+}
+
+/** The two neighbouring slopes that differ least for their size. */
+export function steadiestPair(slopes: readonly Slope[]): Slope[] | undefined {
+  const unrest = ([a, b]: Slope[]) =>
+    (Math.abs(a.value - b.value) + a.blur) / (Math.abs(a.value) + Math.abs(b.value)) || Infinity;
+  return slopes.slice(1).map((slope, i) => [slopes[i], slope])
+    .reduce<Slope[] | undefined>((a, b) => a && unrest(a) <= unrest(b) ? a : b, undefined);
+}
+
+function judgement(outcome: Outcome, evidence: readonly Slope[]): Judgement {
+  const middle = evidence[evidence.length >> 1];
+  return {
+    outcome,
+    evidence,
+    measured: middle?.value ?? NaN,
+    uncertainty: middle ? spreadOf(evidence) + middle.blur : Infinity,
+  };
+}
+
+function spreadOf(slopes: readonly Slope[]): number {
+  const values = slopes.map(({ value }) => value);
+  return Math.max(...values) - Math.min(...values);
+}
+
+function runsOf(all: readonly Slope[], claim: Claim): Run[] {
+  return all.slice(2).map((_, i) => {
+    const slopes = all.slice(i, i + 3);
+    const { value } = slopes[1];
+    const distance = Number.isFinite(claim.value) ? Math.abs(value - claim.value) : Infinity;
+    return { slopes, value, spread: spreadOf(slopes), distance };
+  });
+}
+
+/** By how much the claim misses a run beyond its tolerance. */
+function excessOf({ distance }: Run, claim: Claim): number {
+  return distance - claim.slack - (distance < Infinity ? claim.rtol * Math.abs(claim.value) : 0);
+}
+
+function isPlateau(run: Run, claim: Claim): boolean {
+  const { slopes: [fine, middle], value, spread } = run;
+  const excess = excessOf(run, claim);
+  // The gap of a smooth model shrinks with the step. That of noise is as large as its slopes.
+  const isSmooth = Math.abs(fine.gap) <= 0.1 * run.distance + 4 * fine.blur || isKink(run);
+  return value !== 0 && spread <= 0.02 * Math.abs(value) && isSmooth &&
+    fine.blur <= 0.1 * Math.abs(value) && 2 * spread + middle.blur < excess;
+}
+
+/** Truncation falls with the step. Slopes that part as it shrinks hide finer detail, or noise. */
+function converges({ slopes: [fine, middle, wide] }: Run): boolean {
+  return Math.abs(fine.value - middle.value) <= Math.abs(middle.value - wide.value) + fine.blur;
+}
+
+function isKink({ slopes }: Run): boolean {
+  const [{ gap, blur }] = slopes;
+  return Math.abs(gap) > 20 * blur && slopes.every((s) => Math.abs(s.gap / gap - 1) < 0.1);
+}
+
+function isBetweenSides({ value, gap }: Slope, claim: Claim): boolean {
+  return Number.isFinite(claim.value) &&
+    Math.abs(value - claim.value) <= Math.abs(gap) / 2 + claim.rtol * Math.abs(claim.value) +
+        0.01 * Math.abs(gap);
+}
+
+/** Finer steps measure the model's noise, which bounds what it can do to a run at wider ones. */
+function standsOutOfNoise(run: Run, slopes: readonly Slope[], claim: Claim): boolean {
+  const { slopes: [fine, middle], value, spread } = run;
+  const finer = slopes.filter(({ step }) => step < fine.step);
+  if (finer.length < 2 || slopes.some((slope) => confirms(slope, claim))) return false;
+  const noise = Math.max(
+    ...finer.map((s) => Math.max(Math.abs(s.value - value), Math.abs(s.gap) / 2) * s.step),
+  );
+  const error = 2 * noise / middle.step + middle.blur;
+  // At steps wider than the model's features every slope is near zero, which proves nothing.
+  const isSteady = spread <= 0.2 * Math.abs(value);
+  const isSmoothZero = finer.every((s) => Math.abs(s.value) <= s.blur + spread) &&
+    error + spread < 0.01 * run.distance;
+  return (isSteady || isSmoothZero) && error + spread < excessOf(run, claim);
+}

@@ -41,7 +41,11 @@ export function snapshot(body: unknown, abstract = false): unknown {
     }
     // Not its own slice(), which in a Buffer is a view.
     if (isTypedArray(value)) return Uint8Array.prototype.slice.call(value);
-    if (Array.isArray(value)) return value.map((item) => copy(item, depth + 1));
+    if (Array.isArray(value)) {
+      // A list of numbers is copied in one go.
+      const isFlat = value.findIndex((item) => typeof item === "object") === -1;
+      return isFlat ? value.slice() : value.map((item) => copy(item, depth + 1));
+    }
     if ("toJSON" in value || Symbol.toStringTag in value) return value;
     return Object.fromEntries(
       Object.entries(value).map(([key, item]) => [key, copy(item, depth + 1)]),

@@ -59,10 +59,16 @@ def check_endpoints(client):
     abstract = {k: {"shape": v, "dtype": "float32"} for k, v in shapes.items()}
     assert client.abstract_eval(abstract)["y"] == {"shape": [7], "dtype": "float64"}
 
+    spec = {"endpoint": "jacobian_vector_product", "expected_outputs": jvp}
+    request = {"inputs": INPUTS, "jvp_inputs": ["x"], "jvp_outputs": ["y"]}
+    client.test({**spec, "payload": {**request, "tangent_vector": {"x": X}}})
+    wrong = {**spec, "payload": {**request, "tangent_vector": {"x": 2 * X}}}
+    raised(AssertionError, client.test, wrong)
+
     failure = raised(
         RuntimeError, client.apply, {**INPUTS, "extras": {"label": "boom"}}
     )
-    assert "500" in str(failure)
+    assert "500" in str(failure) and "diverged" in str(failure)
 
 
 def extremes(dtype):

@@ -50,7 +50,7 @@ testWithPackage("tesseract_core", "Python's SDK drives our server", async () => 
     ...Array.from({ length: 300 }, () => requests.next()).map((r) => [r.endpoint, toText(r.body)]),
   ];
   using folder = tempFolder({ "bodies.json": JSON.stringify(bodies) });
-  await using server = await serve(TWIN);
+  await using server = await serve(TWIN, { args: ["--debug", "--debugpy-port", "0"] });
   const args = [server.url, server.outputPath, folder.join("bodies.json")];
   const rebuilt = JSON.parse(await runScript("drive_sdk.py", args));
   const expected = [...Object.keys(REFUSED), "json_invalid", "too_short", "value_error"];

@@ -4,21 +4,30 @@ from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel, Field
-from tesseract_core.runtime import Array, Differentiable, Float64
+from tesseract_core.runtime import (
+    Array,
+    Differentiable,
+    Float16,
+    Float32,
+    Float64,
+    Int8,
+    UInt64,
+)
 
-Vector = Differentiable[Array[(None,), "float64"]]
+Complex64 = "complex64"
+Vector = Differentiable[Array[(None,), Float64]]
 
 
 class Layer(BaseModel):
-    w: Differentiable[Array[(2,), "float64"]]
+    w: Differentiable[Array[(2,), Float64]]
 
 
 class Extras(BaseModel):
-    small: Array[(None,), "int8"] | None = None
-    wide: Array[..., "uint64"] | None = None
+    small: Array[(None,), Int8] | None = None
+    wide: Array[..., UInt64] | None = None
     flags: Array[(2,), "bool"] | None = None
-    wave: Array[(None,), "complex64"] | None = None
-    half: Array[(None, 2), "float16"] | None = None
+    wave: Array[(None,), Complex64] | None = None
+    half: Array[(None, 2), Float16] | None = None
     free: Array[..., None] | None = None
     steps: int = Field(1, ge=0, le=100)
     gain: float = Field(1.0, gt=0)
@@ -32,7 +41,7 @@ class Extras(BaseModel):
 
 class InputSchema(BaseModel):
     x: Vector
-    m: Differentiable[Array[(2, 3), "float32"]]
+    m: Differentiable[Array[(2, 3), Float32]]
     s: Differentiable[Float64]
     layers: dict[str, Layer] = {}
     items: list[Vector] = []

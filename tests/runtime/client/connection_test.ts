@@ -22,18 +22,20 @@ Deno.test("a busy server is waited out, for as long as retryFor allows", async (
 });
 
 Deno.test("our server's refusals of large requests arrive, and its 503s are waited out", async () => {
-  const args = ["--max-queue", "0", "--max-body-size", "20000000", "--timeout", "3"];
+  const args = ["--max-queue", "0", "--max-body-size", "20000000"];
   await using server = await serve(MODEL, { args });
   const client = Tesseract.fromUrl(server.url);
   const x = new Float64Array(1_000_000).fill(3);
-  const results = await Promise.all([1, 2].map(() => client.apply({ x, seconds: 0.2 })));
+  const results = await Promise.all([1, 2].map(() => client.apply({ x, seconds: 1 })));
   assert.deepEqual(results.map(({ y }) => y.data.at(-1)), [9, 9]);
   await server.logged(/POST \/apply 503/);
   await assert.rejects(client.apply({ x: new Float64Array(4_000_000) }), { status: 413 });
-  await assert.rejects(client.apply({ x: [1], seconds: 60 }), {
-    name: "TimeoutError",
-    status: 504,
-  });
+});
+
+Deno.test("the server's time limit is a TimeoutError too", async () => {
+  await using server = mockServer(() => Response.json({ detail: "Stopped" }, { status: 504 }));
+  const expected = { name: "TimeoutError", status: 504, message: /Stopped/ };
+  await assert.rejects(Tesseract.fromUrl(server.url).apply({}), expected);
 });
 
 Deno.test("a failed call is never sent twice, and a redirect is never followed", async () => {

@@ -9,7 +9,7 @@ import {
   TimeoutError,
   ValidationError,
 } from "tesseract";
-import { tempFolder } from "../../support/cli.ts";
+import { ROOT, tempFolder } from "../../support/cli.ts";
 import { eventually, serve } from "../../support/server.ts";
 import { doubler } from "./model.ts";
 import { MODEL } from "./support.ts";
@@ -200,6 +200,31 @@ Deno.test("fromApi explains what it cannot load", async () => {
   await refuses(/Did you mean "outputPath"/, doubler, { outputpath: "." });
   await refuses(/Invalid device.*auto/, doubler, { device: "cuda" });
   await assert.rejects(Tesseract.fromApi(folder.join("missing")).apply({}), /no Tesseract at/);
+});
+
+Deno.test("a config's name and environment apply, and no temporary folder stays", async () => {
+  const api = `import { z } from "tesseract";
+    export const InputSchema = z.object({});
+    export const OutputSchema = z.object({ units: z.string() });
+    export const apply = () => (console.log("in the log"), { units: Deno.env.get("UNITS") });`;
+  using folder = tempFolder({
+    "a/tesseract_api.ts": api,
+    "a/tesseract_config.yaml": "name: a\nenv: {UNITS: metres}",
+    "b/tesseract_api.ts": api,
+    "b/tesseract_config.yaml": "name: b\nenv: {UNITS: feet}",
+    "main.ts": `import { Tesseract } from "tesseract";
+      const neverClosed = Tesseract.fromApi("a");
+      console.log((await neverClosed.apply({})).units, (await neverClosed.openapiSchema()).info.title);
+      await Tesseract.fromApi("b").apply({}).catch((error) => console.log(error.message));`,
+  });
+  using temporary = tempFolder();
+  const { stdout } = await new Deno.Command(Deno.execPath(), {
+    args: ["run", "-A", "--config", `${ROOT}/deno.json`, "main.ts"],
+    cwd: folder.path,
+    env: { TMPDIR: temporary.path },
+  }).output();
+  assert.match(new TextDecoder().decode(stdout), /^metres a\nb and another .* UNITS to different/);
+  assert.deepEqual([temporary.list(), folder.list()], [[], ["a", "b", "main.ts"]]);
 });
 
 Deno.test("an output folder that is given keeps only what calls record", async () => {

@@ -22,6 +22,9 @@ const CONFIG = {
 const BANNER = 'if(!globalThis.Deno)throw new Error("tesseract-deno needs Deno. Run this program ' +
   'with: npx deno run -A FILE");const require=(name)=>process.getBuiltinModule(name);';
 
+/** esbuild names a wrapped module after its path, which leads through the builder's home. */
+const WRAPPER_PATH = /(__(?:commonJS|esm)\(\s*\{\s*)"[^"]*"/g;
+
 const encode = (text: string) => new TextEncoder().encode(text);
 
 /** Deno keeps packages in its cache and not in a node_modules, so it has to do the resolving. */
@@ -85,8 +88,12 @@ export async function bundle(): Promise<Files> {
       plugins: [lazyBuiltins, denoResolver],
     });
     const inputs = Object.keys(metafile.inputs).map((input) => join(ROOT, input));
+    const modules = outputFiles.map(({ path, text }) => [
+      relative(ROOT, path),
+      encode(text.replace(WRAPPER_PATH, '$1"module"')),
+    ]);
     return {
-      ...Object.fromEntries(outputFiles.map((file) => [relative(ROOT, file.path), file.contents])),
+      ...Object.fromEntries(modules),
       ...assets(),
       "deno.json": encode(JSON.stringify(CONFIG)),
       "LICENSES.txt": encode(licences([...inputs, ...ASSETS.map(assetPath)])),

@@ -9,6 +9,9 @@ const SPECIFIER = /^((?!\s*(?:\*|\/[/*])).*?\b(?:from |import ))"([^"]+)"|(\bimp
 
 const NO_CHECK = "// @ts-nocheck\n";
 
+/** The compiler heads each file with where it lay. */
+const STAGED_PATH = /^\/\/\/ <amd-module .*\r?\n/;
+
 /** zod declares each of its many languages in a file, all alike. */
 const LOCALES = "zod/v4/locales/index.d.ts";
 
@@ -46,7 +49,7 @@ function collect(emitted: string): Files {
       return posix.relative(posix.dirname(`/${name}`), `/${target}`).replace(/^(?!\.\.)/, "./");
     };
     const source = name === LOCALES ? inlineLocales(read(name)) : read(name);
-    const text = source.replace(
+    const text = source.replace(STAGED_PATH, "").replace(
       SPECIFIER,
       (_, ...groups) => `${groups[0] ?? groups[2]}"${link(groups[1] ?? groups[3])}"`,
     );

@@ -120,6 +120,7 @@ test("it serves, and stops on a signal", async ({ executable, options }) => {
   const answer = await fetch(`${url}/jacobian`, { method: "POST", headers, body: jacobianRequest });
   assertArrayClose((await answer.json()).signal.times, jacobian, 1e-8);
   assert.equal((await (await fetch(`${url}/openapi.json`)).json()).info.title, "wave");
+  assert.match(await (await fetch(`${url}/metrics`)).text(), /^# TYPE tesseract_/m);
   const { code, log } = await server.stop();
   if (!isWindows) assert.equal(code, 0, log);
 });

@@ -7,6 +7,7 @@ import { reportError } from "./exit.ts";
 import { addRunCommand } from "./run.ts";
 import { runtimeProgram } from "./runtime.ts";
 import { addServeCommand } from "./serve.ts";
+import { addTestCommand } from "./testing/test_command.ts";
 
 /** Runs a command line and returns its exit code. */
 export async function main(args: readonly string[]): Promise<number> {
@@ -44,6 +45,7 @@ function tesseractProgram(): Command {
 
   addRunCommand(program);
   addServeCommand(program);
+  addTestCommand(program);
   addContainerCommands(program);
 
   withExamples(program.command("doctor"), "tesseract doctor")

@@ -27,6 +27,8 @@ export interface Api {
 export interface LoadOptions {
   /** Only the schemas and descriptions are wanted, so files that calls need may be missing. */
   describeOnly?: boolean;
+  /** The module is loaded anew for each distinct value. */
+  instance?: string;
 }
 
 /** What top-level code of an API module is being loaded with. */
@@ -48,7 +50,8 @@ export async function loadApi(settings: Settings, options: LoadOptions = {}): Pr
   const url = pathToFileURL(source.file).href;
   // Kernels are compiled later, and must be of the code that runs even if its file has changed.
   snapshotSources(url);
-  const module = await import(url);
+  const { instance } = options;
+  const module = await import(instance ? `${url}?${encodeURIComponent(instance)}` : url);
   const { exportName } = source;
   if (exportName === undefined) return defineApi(module, source);
   if (typeof module[exportName] !== "object" || module[exportName] === null) {

@@ -96,11 +96,8 @@ function shapeOf(
         rest: open ? inner(def.catchall!, ".{}") : undefined,
       };
     }
-    case "array": {
-      const { minimum, maximum } = schema._zod.bag as { minimum?: number; maximum?: number };
-      const rest = inner(def.element, ".[]");
-      return { kind: "list", items: [], rest, minItems: minimum, maxItems: maximum };
-    }
+    case "array":
+      return { kind: "list", items: [], rest: inner(def.element, ".[]"), ...lengthBounds(def) };
     case "tuple":
       return {
         kind: "list",
@@ -155,6 +152,23 @@ function shapeOf(
     default:
       return { kind: "plain", schema: schema as z.ZodType };
   }
+}
+
+function lengthBounds({ checks = [] }: Definition): { minItems?: number; maxItems?: number } {
+  const defs = checks.map((check) => check._zod.def as z.core.$ZodChecks["_zod"]["def"]);
+  const exact = defs.flatMap((def) => def.check === "length_equals" ? [def.length] : []);
+  const lows = [
+    ...exact,
+    ...defs.flatMap((def) => def.check === "min_length" ? [def.minimum] : []),
+  ];
+  const highs = [
+    ...exact,
+    ...defs.flatMap((def) => def.check === "max_length" ? [def.maximum] : []),
+  ];
+  return {
+    minItems: lows.length ? Math.max(...lows) : undefined,
+    maxItems: highs.length ? Math.min(...highs) : undefined,
+  };
 }
 
 /** Two closed objects would each refuse the other's keys, so they are joined into one. */

@@ -58,3 +58,10 @@ Deno.test("one schema may be used twice without counting as recursive", () => {
   const point = z.object({ x });
   assert.equal(differentiablePatterns(compile({ a: point, b: point })).length, 2);
 });
+
+Deno.test("a list's bounds are known to those who describe it", () => {
+  const list = z.array(x);
+  const { fields } = compile({ a: list.min(1).min(2).max(5), b: list.length(3), c: list });
+  const bounds = [...fields.values()].map(({ minItems, maxItems }) => [minItems, maxItems]);
+  assert.deepEqual(bounds, [[2, 5], [3, 3], [undefined, undefined]]);
+});

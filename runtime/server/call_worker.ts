@@ -17,6 +17,7 @@ import {
 import { answer, failureOf } from "./worker/answer.ts";
 import { describe } from "./worker/describe.ts";
 import { withLargeBody } from "./worker/large_body.ts";
+import type { Send } from "./worker/reply.ts";
 import { catchStrayFaults, followServer, leaveNothing } from "./worker/safety.ts";
 
 interface Task {
@@ -25,7 +26,11 @@ interface Task {
   readonly spooled?: Spooled;
   readonly bytes: Uint8Array;
   readonly abort: AbortController;
+  answered?: boolean;
 }
+
+/** The server has answered an aborted call itself, and only needs to know that it is over. */
+const ABORTED = { type: "failed", status: 500, detail: "" } as const;
 
 export async function runCallWorker(): Promise<never> {
   const invitation: Invitation = JSON.parse(Deno.env.get(INVITATION_VARIABLE)!);
@@ -74,12 +79,17 @@ class CallWorker {
     });
   }
 
-  readonly #send = (message: FromWorker, bytes?: Uint8Array): Promise<void> =>
-    this.#left ? Promise.resolve() : this.#channel.send(message, bytes && [bytes]);
-
   #leave(message: FromWorker): void {
-    this.#send(message);
+    if (!this.#left) this.#channel.send(message);
     this.#left = true;
+  }
+
+  /** Sends nothing past a call's last message, which the server would take for the next call's. */
+  #reply(task: Task, message: FromWorker, bytes?: Uint8Array): Promise<void> {
+    if (this.#left || task.answered) return Promise.resolve();
+    task.answered = message.type === "failed" || (message.type === "piece" && message.last);
+    if (message.type === "failed" && message.leaving) this.#left = true;
+    return this.#channel.send(message, bytes && [bytes]);
   }
 
   async #load(settings: Settings): Promise<void> {
@@ -87,7 +97,7 @@ class CallWorker {
       const api = await loadApi(settings);
       const description = await describe(api, settings);
       this.#loaded = { api, settings };
-      this.#send({ type: "ready", description });
+      if (!this.#left) this.#channel.send({ type: "ready", description });
     } catch (error) {
       this.#leave({ type: "unloadable", reason: describeError(error) });
     }
@@ -96,26 +106,25 @@ class CallWorker {
   async #work(): Promise<void> {
     // Each answer is written before the next call begins, so that a crash is blamed on its cause.
     for (; this.#tasks.length > 0 && !this.#left; this.#tasks.shift()) {
-      const { spec, spooled, bytes, abort: { signal } } = this.#tasks[0];
-      if (signal.aborted) {
-        await this.#send({ type: "failed", status: 500, detail: "" });
-        continue;
-      }
-      const { api, settings } = this.#loaded!;
-      try {
-        const question = { spec, bytes, signal, send: this.#send };
-        if (!spooled) await answer(api, settings, question);
-        else {
-          await withLargeBody(spooled, bytes, async (whole) => {
-            await this.#send({ type: "begun" });
-            await answer(api, settings, { ...question, bytes: whole });
-          });
-        }
-      } catch (error) {
-        if (signal.aborted) this.#leave({ type: "failed", status: 500, detail: "", leaving: true });
-        else await this.#send({ type: "failed", ...failureOf(error, spec, settings) });
-      }
+      await this.#runTask(this.#tasks[0]);
       if (this.#tainted) this.#leave({ type: "leaving" });
+    }
+  }
+
+  async #runTask(task: Task): Promise<void> {
+    const { api, settings } = this.#loaded!;
+    const { spec, spooled, bytes, abort: { signal } } = task;
+    const send: Send = (message, bytes) => this.#reply(task, message, bytes);
+    if (signal.aborted) return await send(ABORTED);
+    try {
+      if (!spooled) return await answer(api, settings, { spec, bytes, signal, send });
+      await withLargeBody(spooled, bytes, async (whole) => {
+        await send({ type: "begun" });
+        await answer(api, settings, { spec, bytes: whole, signal, send });
+      });
+    } catch (error) {
+      if (signal.aborted) await send({ ...ABORTED, leaving: true });
+      else await send({ type: "failed", ...failureOf(error, spec, settings) });
     }
   }
 
@@ -124,10 +133,10 @@ class CallWorker {
     if (this.#left) return;
     if (!this.#loaded) return this.#leave({ type: "unloadable", reason: describeError(error) });
     const [task] = this.#tasks;
-    if (task && currentCall()?.context.signal === task.abort.signal) {
+    if (task && !task.answered && currentCall()?.context.signal === task.abort.signal) {
       const failure = failureOf(error, task.spec, this.#loaded.settings);
-      task.abort.abort(error);
-      return this.#leave({ type: "failed", ...failure, leaving: true });
+      this.#reply(task, { type: "failed", ...failure, leaving: true });
+      return task.abort.abort(error);
     }
     printDiagnostic(`Code that no call waits for failed:\n${describeError(error)}`);
     this.#tainted = true;

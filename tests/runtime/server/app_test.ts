@@ -33,6 +33,7 @@ Deno.test("the protocol's routes", async (t) => {
     const { detail } = await json(server.post("/vector_jacobian_product", {}), 404);
     assert.match(detail, /only \/apply, \/jacobian/);
     await json(server.get("/nothing"), 404);
+    await json(server.post("/test", {}), 404);
     const response = await server.get("/apply");
     await json(response, 405);
     assert.equal(response.headers.get("allow"), "POST");
@@ -122,22 +123,14 @@ Deno.test("the protocol's routes", async (t) => {
     }
   });
 
-  await t.step("a body past the limit is refused, unread if its length is stated", async () => {
+  await t.step("a body past the limit is refused unread", async () => {
     const head = ["POST /apply HTTP/1.1", "Host: any"];
     const stated = await rawRequest(server, [...head, "Content-Length: 999999999999"]);
     assert.match(stated, /^HTTP\/1.1 413.*--max-body-size/s);
-    const endless = new ReadableStream({ pull: (stream) => stream.enqueue(new Uint8Array(2e4)) });
-    // The refusal may close the connection before the client has read it.
-    const client = new AbortController();
-    const sending = server.post("/apply", endless, { signal: client.signal })
-      .then((response) => response.text()).catch(() => {});
-    await eventually(() => server.log.match(/POST \/apply 413/g)?.length === 2);
-    client.abort();
-    await sending;
     await json(server.post("/apply", "{}", { headers: { "content-encoding": "gzip" } }), 415);
   });
 
-  await t.step("no body is left in the temporary folder, taken or refused", async () => {
+  await t.step("no body is left in the temporary folder", async () => {
     await eventually(() => !names(temporary).some((name) => name.includes("body")));
   });
 

@@ -2,10 +2,10 @@ import assert from "node:assert/strict";
 import { Guard } from "../../../runtime/server/guard.ts";
 import { json, rawRequest, serveMoody, text } from "./moody.ts";
 
-function admits(host, headers, settings = {}) {
+function admits(host, headers, settings = {}, method = "POST") {
   const guard = new Guard({ token: "", allowedOrigins: "", host: "0.0.0.0", ...settings });
   try {
-    guard.checkOrigin(new Request(`http://${host}/apply`, { method: "POST", headers }));
+    guard.checkOrigin(new Request(`http://${host}/apply`, { method, headers }));
     return true;
   } catch (error) {
     assert.equal(error.status, 403);
@@ -39,6 +39,14 @@ Deno.test("a name that was rebound to us is refused, unless it is listed or a to
     assert.ok(admits(host, headers, { allowedOrigins: headers.origin }));
     assert.ok(admits(host, headers, { token: "secret" }));
   }
+});
+
+Deno.test("a rebound page cannot read from a local server either", () => {
+  const reads = (host, agent) =>
+    admits(host, { "user-agent": agent }, { host: "127.0.0.1" }, "GET");
+  assert.ok(!reads("other.example:8000", "Mozilla/5.0"));
+  assert.ok(reads("localhost:8000", "Mozilla/5.0"));
+  assert.ok(reads("other.example:8000", "curl/8.0"));
 });
 
 Deno.test("a server with a token, a listed origin and a path prefix", async (t) => {

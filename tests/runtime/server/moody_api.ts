@@ -1,4 +1,5 @@
 /** A Tesseract that doubles `x`, after misbehaving in whichever way `act` names. */
+import { AsyncLocalStorage } from "node:async_hooks";
 import { array, differentiable, finiteDifferences, logMetric, z } from "tesseract";
 
 export const InputSchema = z.object({
@@ -38,6 +39,16 @@ const ACTS = {
   throwInTimer() {
     setTimeout(() => ACTS.throw());
     return never();
+  },
+  /** Fails just after the answer has been copied into a frame, and before that is written. */
+  rejectAsAnswered() {
+    const { set } = Uint8Array.prototype;
+    const fail = AsyncLocalStorage.bind(() => reportError(new Error("too late")));
+    Uint8Array.prototype.set = function (...args) {
+      Uint8Array.prototype.set = set;
+      Promise.resolve().then(fail);
+      return set.apply(this, args);
+    };
   },
   rejectLate: (inputs) => void ACTS.gate(inputs).then(ACTS.throw),
   exitLate: (inputs) => void ACTS.gate(inputs).then(ACTS.exit),
@@ -83,6 +94,7 @@ async function* countUp({ act, count, file }) {
 
 async function double(inputs, context) {
   if (inputs.act === "invalid") return { y: "text", pid: Deno.pid };
+  if (inputs.act === "large") return { y: new Float64Array(1e7).fill(1 / 3), pid: Deno.pid };
   await ACTS[inputs.act](inputs, context);
   return { y: inputs.x.data.map((value) => 2 * value), pid: Deno.pid };
 }

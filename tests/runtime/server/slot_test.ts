@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { eventually } from "../../support/server.ts";
+import { eventually, serve } from "../../support/server.ts";
 import { isRunning, json, marks, open, serveMoody, text } from "./moody.ts";
 
 Deno.test("a fault fails its own request only", async (t) => {
@@ -51,6 +51,13 @@ Deno.test("a fault fails its own request only", async (t) => {
     assert.equal((await marks(file)).length, 58);
   });
 
+  await t.step("a fault just after an answer is not taken for the next call's", async () => {
+    await Promise.all(Array.from({ length: 50 }, () => server.works()));
+    const faulty = server.apply({ act: "rejectAsAnswered" });
+    await Promise.all([json(faulty), ...Array.from({ length: 20 }, () => server.works())]);
+    await server.logged(/no call waits for failed:\nError: too late/);
+  });
+
   await t.step("a hang-up stops a busy loop, its children and its files", async () => {
     const file = server.file();
     const client = new AbortController();
@@ -90,7 +97,15 @@ Deno.test("a fault fails its own request only", async (t) => {
 });
 
 Deno.test("the time limit", async (t) => {
-  await using server = await serveMoody(["--timeout", "1", "--stop-grace", "1", "--debug"]);
+  await using server = await serveMoody([
+    "--timeout",
+    "1",
+    "--job-timeout",
+    "0.1",
+    "--stop-grace",
+    "1",
+    "--debug",
+  ]);
 
   await t.step("stops a busy loop, and does not count the wait behind it", async () => {
     const file = server.file();
@@ -111,7 +126,53 @@ Deno.test("the time limit", async (t) => {
     assert.match(reason, /time limit/);
   });
 
+  await t.step("is a job's own, if one is given", async () => {
+    const asJob = { headers: { prefer: "respond-async" } };
+    const { url } = await json(server.apply({ act: "cooperate", file: server.file() }, asJob), 202);
+    const { error } = await json(server.get(url, { headers: { prefer: "wait=30" } }));
+    assert.deepEqual([error.status, /of 0.1 s/.test(error.detail)], [504, true]);
+  });
+
+  await t.step("--debug serves /test, which is under the limit too", async () => {
+    const spec = (act) => ({
+      endpoint: "apply",
+      payload: { inputs: { act, file: server.file() } },
+      expected_exception: "Exception",
+    });
+    assert.equal((await json(server.post("/test", spec("throw")))).status, "passed");
+    assert.equal((await json(server.post("/test", spec("nothing")))).status, "failed");
+    await json(server.post("/test", {}), 422);
+    await json(server.post("/test", spec("cooperate")), 504);
+    assert.ok("/test" in (await json(server.get("/openapi.json"))).paths);
+  });
+
   await t.step("--debug shows the caller the author's line", async () => {
     assert.match(await text(server.apply({ act: "throw" }), 500), /diverged\n.*moody_api.ts:\d+/);
   });
+});
+
+Deno.test("a module that fails after every load is not restarted without end", async () => {
+  await using server = await serve({
+    source: `
+      import { z } from "tesseract";
+      export const InputSchema = z.object({});
+      export const OutputSchema = z.object({});
+      export const apply = () => ({});
+      setTimeout(() => Promise.reject(new Error("the licence has lapsed")), 200);`,
+  });
+  await server.logged(/It fails just after loading/);
+  assert.equal(server.log.match(/licence has lapsed/g).length, 3);
+  assert.match((await json(server.get("/health"), 503)).detail, /does not load/);
+});
+
+Deno.test("a result that a crash cuts short does not pass for whole", async () => {
+  await using server = await serveMoody();
+  const worker = await server.works();
+  const response = await server.apply({ act: "large" });
+  Deno.kill(worker, "SIGKILL");
+  assert.equal(response.status, 200);
+  await assert.rejects(response.bytes());
+  await server.logged(/POST \/apply 500/);
+  assert.doesNotMatch(server.log, /^\s+at /m);
+  await server.works();
 });

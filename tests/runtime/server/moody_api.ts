@@ -1,5 +1,4 @@
 /** A Tesseract that doubles `x`, after misbehaving in whichever way `act` names. */
-import { AsyncLocalStorage } from "node:async_hooks";
 import { array, differentiable, finiteDifferences, logMetric, z } from "tesseract";
 
 export const InputSchema = z.object({
@@ -43,10 +42,11 @@ const ACTS = {
   /** Fails just after the answer has been copied into a frame, and before that is written. */
   rejectAsAnswered() {
     const { set } = Uint8Array.prototype;
-    const fail = AsyncLocalStorage.bind(() => reportError(new Error("too late")));
+    const copied = Promise.withResolvers();
+    copied.promise.then(() => reportError(new Error("too late")));
     Uint8Array.prototype.set = function (...args) {
       Uint8Array.prototype.set = set;
-      Promise.resolve().then(fail);
+      copied.resolve();
       return set.apply(this, args);
     };
   },

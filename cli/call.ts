@@ -2,6 +2,7 @@ import { invoke, requireEndpoint } from "../runtime/endpoints/invoke.ts";
 import { readBody } from "../runtime/endpoints/request.ts";
 import type { Endpoint } from "../runtime/endpoints/table.ts";
 import type { Settings } from "../runtime/settings/settings.ts";
+import { Interrupts } from "./interrupts.ts";
 import { readPayloadArgument } from "./payload.ts";
 import { ProgressBar } from "./progress.ts";
 import { outputFileOf, writeResult } from "./result.ts";
@@ -19,14 +20,20 @@ export async function call(
   outputFileOf(settings);
   const body = readBody(await readPayloadArgument(payload, uploads), settings);
 
+  using interrupts = new Interrupts();
   using progress = new ProgressBar();
+  const { signal } = interrupts;
   const exitedEarly = () => {
+    if (signal.aborted) return;
     console.error(`Error: the program ended before ${endpoint.handler} returned a result`);
     Deno.exitCode ||= 1;
   };
   addEventListener("unload", exitedEarly);
   try {
-    const { value } = await invoke(api, endpoint, body, { settings, onProgress: progress.update });
+    const options = { settings, signal, onProgress: progress.update };
+    const { value } = await invoke(api, endpoint, body, options);
+    // What a handler returns after an abort may be cut short.
+    signal.throwIfAborted();
     writeResult(value, settings, endpoint.abstract ? "json" : settings.outputFormat);
   } finally {
     removeEventListener("unload", exitedEarly);

@@ -29,6 +29,7 @@ export const CORE_SETTINGS = {
   allowedReferences: text("Tesseracts that a request may refer to, comma-separated", "", "list"),
   device: choice("Where gradient batches run", ["auto", "gpu", "cpu"]),
   threads: count("Threads for a gradient batch; 0 is one a core", 0, 0, 1024),
+  simd: toggle("Compile the model to WebAssembly on the CPU; --no-simd does not", true),
   maxDepth: count("Deepest nesting of a payload", DEFAULT_LIMITS.maxDepth),
   maxRank: count("Most axes of an array", DEFAULT_LIMITS.maxRank),
   maxElements: count("Most elements of an array", DEFAULT_LIMITS.maxElements),

@@ -12,10 +12,10 @@ export function text(help: string, fallback = "", placeholder = "text"): Setting
   return { help, default: fallback, placeholder, parse: (value) => value };
 }
 
-export function toggle(help: string): Setting<boolean> {
+export function toggle(help: string, fallback = false): Setting<boolean> {
   return {
     help,
-    default: false,
+    default: fallback,
     parse(value) {
       if (/^(1|true|t|yes|y|on)$/i.test(value)) return true;
       if (/^(0|false|f|no|n|off)$/i.test(value)) return false;

@@ -7,6 +7,7 @@ interface Role {
 
 const ROLES: Record<WorkerRole, () => Promise<Role>> = {
   batch: () => import("../gradients/batch_worker.ts"),
+  watchdog: () => import("./watchdog.ts"),
 };
 
 const loading = ROLES[self.name as WorkerRole]();

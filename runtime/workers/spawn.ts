@@ -1,7 +1,7 @@
 import { WORKER_ENTRY } from "../installation.ts";
 
-/** `batch` runs the evaluations of a gradient. */
-export type WorkerRole = "batch";
+/** `batch` runs the evaluations of a gradient; `watchdog` ends a process that ignores Ctrl-C. */
+export type WorkerRole = "batch" | "watchdog";
 
 /** Starts a worker. Messages sent before it is ready wait for it. */
 export function spawnWorker(role: WorkerRole): Worker {

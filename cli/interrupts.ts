@@ -1,0 +1,37 @@
+import { spawnWorker } from "../runtime/workers/spawn.ts";
+import { STOP_SIGNALS } from "../runtime/workers/watchdog.ts";
+
+const QUIET_START_MS = 50;
+const GRACE_MS = 3000;
+
+/**
+ * Turns Ctrl-C into an abort, so that a handler can stop its programs and jobs before the command
+ * ends. A listener runs only while this thread is free, so none is added until it has been free
+ * once, and a watchdog thread ends the process if it is busy again when the signal comes.
+ */
+export class Interrupts implements Disposable {
+  readonly #controller = new AbortController();
+  readonly signal: AbortSignal = this.#controller.signal;
+  readonly #start = setTimeout(() => this.#listen(), QUIET_START_MS);
+  #exitCode: number | undefined;
+
+  /** Ends the process if it was interrupted, so that the abort is not reported as a failure. */
+  [Symbol.dispose](): void {
+    clearTimeout(this.#start);
+    if (this.#exitCode !== undefined) Deno.exit(this.#exitCode);
+  }
+
+  #listen(): void {
+    const watchdog = spawnWorker("watchdog");
+    watchdog.postMessage("watch");
+    for (const [name, number] of STOP_SIGNALS) {
+      Deno.addSignalListener(name, () => {
+        if (this.#exitCode !== undefined) Deno.exit(this.#exitCode);
+        this.#exitCode = 128 + number;
+        watchdog.postMessage(GRACE_MS);
+        setTimeout(() => this[Symbol.dispose](), GRACE_MS);
+        this.#controller.abort(new Error(`Stopped by ${name}`));
+      });
+    }
+  }
+}

@@ -105,7 +105,9 @@ export function contentOf(t: Tracer, heap: Heap): Content {
   if (heap.kind === "sequence" && heap.pending) throw heap.pending.error;
   const content = t.read(heap.content as Cell<Content | Unusable>);
   if (content.kind === "unusable") throw new Refused(content.refusal, true);
-  if (leasesOf(content).some((it) => it.group.state.lapsed > it.since)) {
+  const lapsed = leasesOf(content).find((it) => it.group.state.lapsed > it.since);
+  if (lapsed) {
+    t.retryWithout(lapsed.shortcut);
     t.refuseUnlessUnrolled(
       "a use of a row or object after an element of its list was replaced",
       "Copy the values that you need first, or change the element's numbers in place.",

@@ -1,5 +1,6 @@
 /** Chooses how to trace a loop: at compile time, as a loop, or unrolled. */
 import { Refused } from "../refusal.ts";
+import { asClock, NOT_A_CLOCK } from "./clocks.ts";
 import { branch, jump } from "./control.ts";
 import { type Counting, countOf } from "./counting.ts";
 import { traceLoop } from "./fixpoint.ts";
@@ -29,6 +30,8 @@ export function runLoop(t: Tracer, loop: Loop): void {
   }
   const { node } = t;
   if (finishesWithoutCode(t, loop)) return;
+  t.at(node);
+  if (runsAsClock(t, loop)) return;
   let trips: number | undefined;
   let refused: Refused | undefined;
   // The first iteration may differ from the rest, as when u starts as the input and ends as a list.
@@ -75,6 +78,22 @@ function finishesWithoutCode(t: Tracer, loop: Loop): boolean {
   if (outer) throw NEEDS_CODE;
   undo();
   return false;
+}
+
+function runsAsClock(t: Tracer, { counting, body, exit }: Loop): boolean {
+  const { node } = t;
+  const undo = t.checkpoint();
+  const clock = counting && asClock(t, counting, body);
+  t.at(node);
+  try {
+    if (clock) runLoop(t, { ...clock, exit });
+    else undo();
+    return clock !== undefined;
+  } catch (signal) {
+    if (signal !== NOT_A_CLOCK) throw signal;
+    undo();
+    return false;
+  }
 }
 
 /** Returns false if the loop is better unrolled. */

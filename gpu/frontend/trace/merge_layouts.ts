@@ -7,6 +7,7 @@ import { type Each, type Join, map, present } from "./join.ts";
 import { unite } from "./memory.ts";
 import {
   type Layout,
+  type Lease,
   record,
   type SequenceLayout,
   type StructLayout,
@@ -66,10 +67,7 @@ function mergeColumns(join: Join, each: Each<Column>, path: string): Column {
   });
 }
 
-export function oldestLeases(views: readonly View[]): View["leases"] {
-  const oldest = new Map<Group, number>();
-  for (const { group, since } of views.flatMap((view) => view.leases)) {
-    oldest.set(group.root, Math.min(since, oldest.get(group.root) ?? since));
-  }
-  return [...oldest].map(([group, since]) => ({ group, since }));
+export function oldestLeases(views: readonly View[]): Lease[] {
+  const byGroup = Map.groupBy(views.flatMap((view) => view.leases), ({ group }) => group.root);
+  return [...byGroup.values()].map((leases) => leases.reduce((a, b) => b.since < a.since ? b : a));
 }

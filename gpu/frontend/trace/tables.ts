@@ -27,6 +27,7 @@ import {
   lapse,
   leasesOf,
   lengthOf,
+  makeList,
   makeSequence,
   makeStruct,
 } from "./heap.ts";
@@ -54,6 +55,8 @@ import {
   type Item,
   type Known,
   type Layout,
+  type Lease,
+  record,
   type Row,
   type Sequence,
   type SequenceLayout,
@@ -67,6 +70,12 @@ const SHARED: Freeze = {
   construct: "a change to an array or object that is also an element of another list",
   advice: "Put a copy in the list, as in list.push(row.slice()) or list.push({ ...item }).",
   shortcut: "copy into lists",
+};
+
+const REPLACED: Freeze = {
+  construct:
+    "a change in place to an element of a list whose elements are also replaced while in use",
+  advice: "Either replace whole elements or change their numbers, but not both.",
 };
 
 /** Lists up to this long are worth holding in variables. */
@@ -85,21 +94,77 @@ export function capacityFor(t: Tracer, length: Whole): number {
   );
 }
 
+/** Names a row's form, if it holds few numbers: the same name in each trace of one model. */
+function smallForm(layout: Layout): string | undefined {
+  const describe = (it: Layout): string[] => {
+    if (it.kind === "column") return [it.element];
+    if (it.kind === "sequence") {
+      return Array(Math.min(it.length, SHORT + 1)).fill(describe(it.item)).flat();
+    }
+    return Object.entries(it.fields).flatMap(([key, field]) =>
+      describe(field).map((part) => key + part)
+    );
+  };
+  const numbers = describe(layout);
+  const lists = (it: Layout): boolean =>
+    it.kind === "column" ||
+    (it.kind === "struct"
+      ? Object.values(it.fields).every(lists)
+      : it.flavour === "Array" && lists(it.item));
+  return numbers.length <= SHORT && lists(layout) ? numbers.join() : undefined;
+}
+
+function leaseOn(t: Tracer, layout: SequenceLayout | StructLayout): Lease {
+  const form = smallForm(layout);
+  return {
+    group: layout.marker.group,
+    since: t.tick(),
+    shortcut: form ? `view ${form}` : undefined,
+  };
+}
+
 function rowOf(t: Tracer, layout: StructLayout, index: Whole): Row {
-  return { kind: "row", layout, index, leases: [{ group: layout.marker.group, since: t.tick() }] };
+  return { kind: "row", layout, index, leases: [leaseOn(t, layout)] };
 }
 
-function runOf(t: Tracer, { marker, item, length }: SequenceLayout, index: Whole): Stored {
-  const leases = [{ group: marker.group, since: t.tick() }];
-  return { kind: "stored", item, offset: scale(index, length), owner: false, leases };
+function runOf(t: Tracer, layout: SequenceLayout, index: Whole): Stored {
+  const { item, length } = layout;
+  return {
+    kind: "stored",
+    item,
+    offset: scale(index, length),
+    owner: false,
+    leases: [leaseOn(t, layout)],
+  };
 }
 
-/** The value at an index that is in range. A row or an object is a view, not a copy. */
-export function take(t: Tracer, layout: Layout, index: Whole): Value {
+/** The value at an index that is in range. A row or an object is a view, unless views have lapsed. */
+export function take(t: Tracer, layout: Layout, index: Whole, copies = false): Value {
   if (layout.kind === "column") return loadElement(t, layout, index);
   if (layout.marker.holey) loadElement(t, layout.marker, index);
+  if (copies || t.barred.has(leaseOn(t, layout).shortcut!)) return copyOut(t, layout, index);
   if (layout.kind === "struct") return makeStruct(t, rowOf(t, layout, index), layout.prototype);
   return makeSequence(t, layout.flavour, layout.length, runOf(t, layout, index));
+}
+
+/** A copy outlives the replacement of its row, but then neither may change in place. */
+function copyOut(t: Tracer, layout: SequenceLayout | StructLayout, index: Whole): Heap {
+  let copy: Heap;
+  if (layout.kind === "struct") {
+    const fields = Object.entries(layout.fields).map(([key, field]) =>
+      [key, take(t, field, index, true)] as const
+    );
+    copy = makeStruct(t, { kind: "fields", fields: record(fields) }, layout.prototype);
+  } else {
+    const { item, length } = layout;
+    copy = makeList(
+      t,
+      Array.from({ length }, (_, i) => take(t, item, add(i, index, length), true)),
+    );
+  }
+  update(t, layout.marker.group, { frozen: REPLACED });
+  copy.frozen = REPLACED;
+  return copy;
 }
 
 /** Writes values into a layout. */

@@ -87,8 +87,12 @@ export interface Freeze {
   readonly shortcut?: Shortcut;
 }
 
-/** Ways to keep short lists and objects in variables, and not in memory. */
-export type Shortcut = "join lists by value" | "join objects by value" | "copy into lists";
+/** Ways of tracing that suit most models: short lists and objects in variables, and rows as views. */
+export type Shortcut =
+  | "join lists by value"
+  | "join objects by value"
+  | "copy into lists"
+  | `view ${string}`;
 
 interface HeapObject {
   /** When it was made, on the tracer's clock; 0 for what a module made as it loaded. */
@@ -169,7 +173,14 @@ export interface Row extends View {
 
 /** A reference into memory. It lapses when what it refers to is replaced or moved. */
 export interface View {
-  readonly leases: readonly { readonly group: Group; readonly since: number }[];
+  readonly leases: readonly Lease[];
+}
+
+export interface Lease {
+  readonly group: Group;
+  readonly since: number;
+  /** Set for a row that is small enough to be copied out instead. */
+  readonly shortcut?: Shortcut;
 }
 
 /**

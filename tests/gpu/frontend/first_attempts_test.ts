@@ -1,7 +1,7 @@
 import { assertAgrees, request } from "./support.ts";
 
-/** These grow their output under a condition, so the compiler must be told its shape. */
-const OUTPUT_SHAPES = { waveWithSnapshots: [[4, 20]], historyUntilTheEnd: [[102]] };
+/** This grows its output under a condition, so the compiler must be told its shape. */
+const OUTPUT_SHAPES = { waveWithSnapshots: [[4, 20]] };
 
 for (const file of ["./programs/algebra.ts", "./programs/dynamics.ts"]) {
   const moduleUrl = new URL(file, import.meta.url).href;

@@ -93,6 +93,15 @@ const CASES = {
   "64-bit indices": [
     `let s = 0; for (const k of cells.data) if (k > 3n && k !== 9n) s += u[Number(k)] * u[k]; return { y: s };`,
   ],
+  "a clock with a fractional step": [
+    `const y = []; let t = p > 9 ? 1 : 0.1; for (t = 0; t <= 0.3 + 20 * dt; t += 0.1) y.push(t * p); let s = 3; while (s > 1) { y.push(s * p); s -= dt; } return { y: [...y, t, s] };`,
+  ],
+  "a clock that the body disturbs": [
+    `let s = 0, end = 3, h = dt; for (let t = 0; t < 3; t += dt) { s += p; if (s > 2) t += dt; } for (let t = 0; t < end; t += dt) { s += p; end -= dt; } for (let t = 0; t < 3; t += h) { s += p; h *= 1.1; } return { y: s };`,
+  ],
+  "elements that are used after they are replaced": [
+    `const at = Array.from(u, (v, i) => ({ v, w: [i, p] })); at.sort((a, b) => a.v - b.v); let s = 0; for (let i = 1; i < n; i++) { const old = at[i]; at[i] = { v: at[i - 1].v + old.v, w: old.w }; s += old.v * old.w[0]; } return { y: [s, ...at.map((it) => it.v + it.w[0])] };`,
+  ],
   "a clone": [
     `const a = { v: [p, 2], u }, b = structuredClone(a); b.v[0]++; b.u[1] = 0; return { y: [...a.v, ...b.v, ...a.u, ...b.u] };`,
   ],

@@ -24,6 +24,8 @@ export type Choice = readonly [weight: number | false, write: () => string];
 export class Context {
   /** Whether to keep to functions of x that are smooth, finite and well conditioned. */
   readonly smooth: boolean;
+  /** The kind of typed array that every `ints` is. */
+  readonly intArray: string;
   names: Name[] = [];
   /** The labels of the loops around the code being written, in its own function. */
   loops: string[] = [];
@@ -37,6 +39,9 @@ export class Context {
   constructor(seed: number, smooth: boolean) {
     this.#random = seededRandom(seed);
     this.smooth = smooth;
+    this.intArray = `${this.pick(smooth ? ["Int"] : ["Int", "Uint"])}${
+      this.pick([8, 16, 32])
+    }Array`;
   }
 
   /** A whole number from `lo` to `hi`. */

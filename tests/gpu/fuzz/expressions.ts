@@ -171,15 +171,7 @@ const CHOICES: Record<Type, Choices> = {
       () => `${of("list")}.map(${callback(c, ["float", "index"], "point", depth)})`,
     ],
   ],
-  ints: (c) => [
-    [
-      1,
-      () =>
-        `${
-          c.pick(["Int32", "Int16", "Int8", ...c.smooth ? [] : ["Uint8", "Uint16", "Uint32"]])
-        }Array.from(order)`,
-    ],
-  ],
+  ints: (c) => [[1, () => `${c.intArray}.from(order)`]],
   stack: (c, of, depth) => [
     [2, () => "[]"],
     [1, () => `[${of("float")}]`],

@@ -108,6 +108,28 @@ function statement(c: Context, depth: number): string {
         ["case 0", "default", "case 1", "case 2"].map(arm).join("\n")
       }\n}`;
     }],
+    [nests && 2, () => builtByLoop(c, depth)],
+    [has("grid") && 1, () => {
+      const [grid, i, j, row] = [named("grid"), c.fresh("i"), c.fresh("j"), c.fresh("r")];
+      const swap = c.pick([
+        `[${grid}[${i}], ${grid}[${j}]] = [${grid}[${j}], ${grid}[${i}]];`,
+        `const ${row} = ${grid}[${i}]; ${grid}[${i}] = ${grid}[${j}]; ${grid}[${j}] = ${row}; ${row}[0] += 1;`,
+      ]);
+      return `const ${i} = ${of("index")}, ${j} = ${of("index")}; ${swap}`;
+    }],
+    [nests && 1, () => {
+      const [maybe, type] = [c.fresh("m"), c.pick(PASSED)];
+      const assign = c.scoped(
+        () =>
+          `for (let ${c.declare("index")} = 0; # < N; #++)`.replaceAll("#", c.names.at(-1)!.text) +
+          ` if (${of("bool")}) ${maybe} = ${value(c, type)};`,
+        { nesting: c.nesting + 1 },
+      );
+      const fallback = of(type);
+      return `let ${maybe}; ${assign} let ${
+        c.declare(type, { assignable: true })
+      } = ${maybe} ?? ${fallback};`;
+    }],
     [nests && 6, () => loop(c, depth)],
     [nests && 1.5, () => helper(c, depth)],
   );
@@ -150,6 +172,45 @@ function loop(c: Context, depth: number): string {
     ];
     return c.choose(...choices);
   }, { loops: [...c.loops, label], nesting: c.nesting + 1 });
+}
+
+/** A list that a loop fills, in one of the ways that people do. */
+function builtByLoop(c: Context, depth: number): string {
+  const [type, item] = c.pick([["list", "float"], ["grid", "tuple"], ["points", "point"]] as const);
+  const [list, row] = [c.fresh("l"), c.fresh("r")];
+  const text = c.scoped(() => {
+    const i = c.declare("index");
+    const fill = (start: string, body: string) =>
+      `const ${list} = ${start};\nfor (let ${i} = 0; ${i} < N; ${i}++) {\n${body}\n}`;
+    const [before, next] = [statements(c, c.between(0, 2), depth - 1), value(c, item)];
+    const after = c.scoped(() => statements(c, c.between(0, 1), depth - 1));
+    const three = `for (let j = 0; j < 3; j++)`;
+    return c.choose(
+      [2, () => fill("[]", `${before}\n${list}.push(${next});\n${after}`)],
+      [
+        2,
+        () =>
+          fill(
+            c.pick(["[]", "new Array(N)", "Array(N).fill(0)"]),
+            `${before}\n${list}[${i}] = ${next};\n${after}`,
+          ),
+      ],
+      [
+        type === "grid" && 2,
+        () => fill("[]", `${before}\n${list}[${i}] = []; ${three} ${list}[${i}][j] = ${next}[j];`),
+      ],
+      [
+        type === "grid" && 2,
+        () =>
+          fill(
+            "[]",
+            `${before}\nconst ${row} = []; ${list}.push(${row}); ${three} ${row}.push(${next}[j]);`,
+          ),
+      ],
+    );
+  }, { loops: [], nesting: c.nesting + 1 });
+  c.names.push({ text: list, type });
+  return text;
 }
 
 /** A function that closes over all that is in scope. */

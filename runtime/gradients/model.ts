@@ -14,6 +14,7 @@ import type { Outcome, Point, PointEvaluator } from "./evaluator.ts";
 import type { Apply } from "./handlers.ts";
 import { asArray, isComplex, numbersOf } from "./leaves.ts";
 import { type Base, type Leaf, lengthOf } from "./plan.ts";
+import { reclaim } from "./reclaim.ts";
 
 /** A function at a base point. */
 export interface Model {
@@ -130,6 +131,7 @@ export function plainEvaluator(model: Model): PointEvaluator {
       const outcomes: Outcome[] = [];
       for (const point of points) {
         signal.throwIfAborted();
+        reclaim(x.byteLength + 3 * base.y.byteLength);
         point.fill(x);
         const inputs = makeInputs();
         try {

@@ -9,7 +9,7 @@ import { pointAt } from "./evaluator.ts";
 import { tryDevice } from "./gpu/try_device.ts";
 import { lineOf } from "./lines.ts";
 import { type Model, plainEvaluator, withinSchema } from "./model.ts";
-import { directionCount, type Leaf, type Plan, resultWidth } from "./plan.ts";
+import { directionCount, type Leaf, leafAt, type Plan, resultWidth } from "./plan.ts";
 import { ARITHMETIC } from "./precision.ts";
 import { Reduction } from "./reduction.ts";
 import { range } from "./slice.ts";
@@ -61,8 +61,16 @@ export async function offerToDevice(
 
 function deviceBatch(plan: Plan): DeviceBatch {
   const { directions, steps, scheme, cotangent } = plan;
-  if (directions.kind !== "tangent") {
+  if (directions.kind === "signs") {
     return { directions: { ...directions, steps }, scheme, cotangent };
+  }
+  if (directions.kind === "one-hot") {
+    // Pairs do not cancel, so a large input need not take a step that is long for fine detail.
+    const capped = steps.map((step, j) => {
+      const { given, precision } = plan.rules[leafAt(plan.inputs, j)];
+      return given || precision !== "float64" ? step : Math.min(step, Math.max(1e-3, step / 500));
+    });
+    return { directions: { kind: "one-hot", steps: capped }, scheme, cotangent };
   }
   // A device adds a move to a difference, not to the input, so one step serves every band.
   const step = Math.min(...directions.bands.map((band, k) => lineOf(plan, k).step / band.divisor));

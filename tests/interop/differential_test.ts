@@ -29,6 +29,12 @@ const DEPARTURES = [
     ({ path, to }) => Array.isArray(path.endsWith(".data") ? to : to?.data),
   ],
   [
+    500,
+    422,
+    "so such a cotangent reaches the handler, which fails on its length",
+    ({ path, to }) => path === "cotangent_vector.y" && Array.isArray(to?.data),
+  ],
+  [
     422,
     200,
     "only 0 and 1 narrow to a boolean",

@@ -95,9 +95,10 @@ export class Commands {
     this.counts.widestDispatch = Math.max(this.counts.widestDispatch, invocations);
   }
 
-  /** Notes loop iterations, over all invocations, that queued dispatches will run. */
-  spend(trips: number): void {
-    this.#trips += trips;
+  /** Notes that queued invocations will each run so many loop iterations. */
+  spend(invocations: number, trips: number): void {
+    // A narrow dispatch takes as long as one that just fills the device.
+    this.#trips += Math.max(invocations, 2048) * trips;
   }
 
   get isFull(): boolean {

@@ -18,6 +18,8 @@ import { FULL_DISPATCH, Walker } from "./walker.ts";
 
 export interface RunOptions {
   readonly signal?: AbortSignal;
+  /** Told how many directions are done, after each chunk. */
+  readonly onChunk?: (done: number) => void;
   /** Default: the kernel's usual program. */
   readonly program?: Program;
   /** The memory for one chunk of directions, unless a single one needs more. Default 256 MiB. */
@@ -51,7 +53,8 @@ export function runBatch(
   gpu: Gpu,
   bound: BoundKernel,
   batch: DeviceBatch,
-  { signal, program = programOf(bound.kernel), heapBytes = heapBytesOf(gpu) }: RunOptions = {},
+  { signal, onChunk, program = programOf(bound.kernel), heapBytes = heapBytesOf(gpu) }: RunOptions =
+    {},
 ): Promise<DeviceResult> {
   const { directions, cotangent, distrustKinks } = batch;
   const [inputSize, outputSize] = [bound.x.length, bound.kernel.output.length];
@@ -124,6 +127,7 @@ export function runBatch(
           }
         }
       }
+      onChunk?.(firstDirection + lanes);
     }
     if (sums && directions.kind === "signs") {
       const factors = directions.steps.map((size) => scale / (count * size));

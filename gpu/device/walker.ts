@@ -92,7 +92,7 @@ export class Walker {
     const entry = pipeline(stageEntry(stage));
     const tape = this.#record(stage.parameters);
     const last = commands.lastCall(entry);
-    commands.spend(lanes * (stage.trips + 1));
+    commands.spend(lanes, stage.trips + 1);
     if (last && (last.count! + 1) * (stage.trips + 1) <= program.schedule.tripBudget) last.count!++;
     else commands.dispatch(entry, lanes, { items: 1, count: 1, tape });
   }
@@ -112,7 +112,7 @@ export class Walker {
       let items = Math.min(width, count);
       const tape = this.#record(stage.parameters);
       commands.dispatch(pipeline(stageEntry(stage)), items * lanes, { items, first, count, tape });
-      commands.spend(lanes * count * trips);
+      commands.spend(items * lanes, count / items * trips);
       for (let folding = stage.folds.size > 0; folding; folding = items > 1) {
         const partials = items;
         items = Math.ceil(partials / FAN_IN);

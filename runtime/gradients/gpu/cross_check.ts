@@ -32,10 +32,13 @@ const EXTRA_SEARCHES = 2;
 /** How many of the directions that crossed a kink are evaluated exactly. */
 const KINKS_CHECKED = 3;
 
+/** The most that a checksum's step is lengthened. */
+const MOST_STRETCH = 1e4;
+
 /** The evaluations that a check of a sound result takes. */
 export function checkEvaluations(batch: DeviceBatch, inputLeaves: number): number {
   const groups = { "one-hot": Math.min(inputLeaves, MAX_GROUPS), signs: 1, tangent: 0 };
-  return (batch.scheme === "central" ? 2 : 1) * (2 + groups[batch.directions.kind]);
+  return (batch.scheme === "central" ? 2 : 1) * Math.max(2, 3 * groups[batch.directions.kind]);
 }
 
 /** The bands of a result's rows. */
@@ -66,7 +69,8 @@ export async function crossCheck(
   const redone = new Set(result.flagged.map(({ direction }) => direction));
   const trusted = [...Array(directionCount(directions)).keys()].filter((k) => !redone.has(k));
   const groups = prober.partition(trusted);
-  const singles = new Set([...spaced(trusted, 1), ...spaced(result.kinked, KINKS_CHECKED)]);
+  const sampled = groups.flatMap((group) => spaced(group, 1));
+  const singles = new Set([...sampled, ...spaced(result.kinked, KINKS_CHECKED)]);
   const suspects: Finding[] = [];
   for (const group of [...[...singles].map((k) => [k]), ...groups]) {
     const finding = await prober.probe(group);
@@ -111,6 +115,8 @@ class Prober {
   readonly #largest: number[][];
   /** For each row band, how far rounding alone can move the CPU's own outputs. */
   readonly #noise: number[];
+  /** For each row band, whether the model computes it in less than float64. */
+  readonly #coarse: boolean[];
   readonly #findings = new Map<number, Finding>();
 
   constructor(reference: Reference, batch: DeviceBatch, result: DeviceResult) {
@@ -131,6 +137,8 @@ class Prober {
         return sum + noise[leaf] * Math.sqrt(squares);
       }, 0);
     this.#noise = cotangent ? [contracted(cotangent)] : noise;
+    const coarse = reference.outputs.map(({ roundoff }) => roundoff > Number.EPSILON);
+    this.#coarse = cotangent ? [coarse.includes(true)] : coarse;
   }
 
   /** The groups that checksums start from. */
@@ -176,19 +184,32 @@ class Prober {
     const shrink = directions.kind === "signs" ? Math.sqrt(group.length) : 1;
     const weights = group.map((k) => group.length === 1 ? 1 : checksumWeight(k) / shrink);
     const factors = group.map((k, member) => weights[member] * this.#step(k));
-    const found = group.length === 1
-      ? (await this.#reference.quotient(group[0])).map((value) => value * factors[0])
-      : await this.#difference(this.#displacement(group, weights));
+    const exact = group.length === 1 ? await this.#reference.quotient(group[0]) : undefined;
+    const differences = new Map<number, Float64Array>();
 
     let worst: Finding = { group, score: 0, band: this.rows[0] };
     for (const [row, band] of this.rows.entries()) {
-      const allowed = this.#noise[row] + this.#allowance(row, group, factors);
+      const allowance = this.#allowance(row, group, factors);
+      // The CPU path finds its own way round float64's rounding, but a coarser dtype's remains.
+      const noise = exact && !this.#coarse[row] ? 0 : this.#noise[row];
+      // A probe is lengthened where rounding would hide an error, as in a small change to a large output.
+      const stretch = exact || this.#coarse[row] || allowance === 0
+        ? 1
+        : Math.min(10 ** Math.max(0, Math.ceil(Math.log10(noise / allowance))), MOST_STRETCH);
+      if (!differences.has(stretch)) {
+        const found = exact?.map((value) => value * factors[0]) ??
+          await this.#difference(this.#displacement(group, weights.map((w) => w * stretch)));
+        differences.set(stretch, found);
+      }
+      const found = differences.get(stretch)!;
       for (let i = band.start; i < band.end; i++) {
-        let gap = found[i];
+        let gap = found[i] / stretch;
         for (let member = 0; member < group.length; member++) {
           gap -= factors[member] * this.#quotients[i * count + group[member]];
         }
-        const score = Number.isNaN(gap) ? Infinity : gap && Math.abs(gap) / allowed;
+        const score = Number.isNaN(gap)
+          ? Infinity
+          : gap && Math.abs(gap) / (allowance + noise / stretch);
         if (score > worst.score) worst = { group, score, band };
       }
     }

@@ -10,7 +10,7 @@ import { DeviceError, findAdapter, Gpu, summarise } from "../../../gpu/device/gp
 import { runBatch } from "../../../gpu/device/run_batch.ts";
 import type { BoundKernel, Kernel } from "../../../gpu/ir/ir.ts";
 import { programOf } from "../../../gpu/wgsl/program.ts";
-import { UserError } from "../../errors.ts";
+import { messageOf, UserError } from "../../errors.ts";
 import { printAtLevel } from "../../runs/streams.ts";
 import type { DeviceAnswer, DeviceJob } from "../device_job.ts";
 import { contextOf } from "../model.ts";
@@ -103,12 +103,14 @@ export class DevicePolicy {
     this.#histories.set(bound.kernel, history);
     const estimate = auto ? await this.#weigh(gpu, job, bound, history) : undefined;
     const { signal } = contextOf(job.model.call);
+    const total = directionCount(job.batch.directions);
+    const onChunk = (done: number) => job.model.call?.onProgress?.({ done, total });
     const warm = gpu.hasCompiled(programOf(bound.kernel).shader.code);
     const began = performance.now();
     try {
       const result = await checkedRun(
         job,
-        (batch) => this.#platform.runBatch(gpu, bound, batch, { signal }),
+        (batch) => this.#platform.runBatch(gpu, bound, batch, { signal, onChunk }),
       );
       if (estimate && warm) history.correction = (performance.now() - began) / estimate;
       history.failures = 0;
@@ -198,7 +200,14 @@ async function compile({ model }: DeviceJob): Promise<BoundKernel | string> {
   }
   const { compileModel } = await import("./compile_model.ts");
   const shapes = base.outputs.map(({ shape }) => shape);
-  const compiled = await compileModel(call.api.source, exportName, inputs, base, shapes);
+  let compiled;
+  try {
+    compiled = await compileModel(call.api.source, exportName, inputs, base, shapes);
+    if (compiled.ok) programOf(compiled.kernel);
+  } catch (error) {
+    // A fault of ours must not cost the caller a gradient that the CPU can give.
+    return `the compiler failed (${messageOf(error)})`;
+  }
   if (!compiled.ok) return `the model does not compile: ${compiled.refusal.message}`;
   if (compiled.x.length !== base.x.length || compiled.kernel.output.length !== base.y.length) {
     return "the compiled model and the real one disagree about the size of an array";

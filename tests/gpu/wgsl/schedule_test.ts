@@ -111,10 +111,9 @@ const CASES = {
      }
      return total;`,
   ],
-  // In float32 this clock takes one step more than in float64.
-  "a clock": [
+  "a clock with growing steps": [
     "pieces",
-    "let s = x[0]; for (let t = 0; t < 1; t += dt) s += dt * Math.cos(s * t); return s;",
+    "let s = x[0]; for (let t = 0, h = dt; t < 1; t += h, h *= 1.01) s += h * Math.cos(s * t); return s;",
   ],
   "a generator of random numbers": [
     "pieces",

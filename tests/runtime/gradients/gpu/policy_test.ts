@@ -124,7 +124,7 @@ testWithAdapter(
         const { device, error } = await ask(batch);
         assert.ok(device === "gpu" && error < 1e-5, name);
         assert.ok(
-          seen.evaluations > 0 && seen.evaluations <= 4,
+          seen.evaluations > 0 && seen.evaluations <= 6,
           `${name} took ${seen.evaluations}`,
         );
       }
@@ -335,3 +335,20 @@ testWithAdapter(
     });
   },
 );
+
+testWithAdapter("a large offset in the outputs does not hide an error", () => {
+  let error = 0;
+  const spoiled = async (...args) => {
+    const result = await runBatch(...args);
+    result.values[58 * N + 37] += error;
+    return result;
+  };
+  // At this step, float64's rounding of the outputs is a hundredth of their derivative.
+  const source = "function apply(x) { return x.map((v) => 1e8 + 3 * v); }";
+  const quotients = ([k]) => Promise.resolve(x.map((_, i) => i === k ? 3 : 0));
+  return withPolicy(source, { runBatch: spoiled }, async (ask) => {
+    assert.equal((await ask(oneHot(N, 1e-6), { quotients })).device, "gpu");
+    error = 1e-3;
+    await refused(ask(oneHot(N, 1e-6), { quotients }), /by element 37 of/);
+  });
+});

@@ -1,4 +1,6 @@
 /** Turns the options that `run` and `serve` share into a request to create a container. */
+import type { UrlOptions } from "../../runtime/client/http_transport.ts";
+import type { ImageOptions } from "../../runtime/client/images.ts";
 import { UsageError } from "../../runtime/errors.ts";
 import type { Resources } from "../../runtime/project/config.ts";
 import { variableName } from "../../runtime/settings/settings.ts";
@@ -10,29 +12,18 @@ import type { Log } from "../log.ts";
 import { applyDockerArgs, type ContainerPlan, publishPort, setVariable } from "./docker_args.ts";
 import { INPUT_FOLDER, inputMount, OUTPUT_FOLDER, outputMount, parseVolume } from "./mounts.ts";
 
-export interface ContainerOptions {
-  /** A local folder that the Tesseract may read. */
-  inputPath?: string;
-  /** A local folder that the Tesseract may write, made if missing. */
-  outputPath?: string;
+/** The client's options that only a service has, or only a connection. */
+type NotShared =
+  | Exclude<keyof UrlOptions, "outputPath">
+  | "port"
+  | "hostIp"
+  | "networkAlias"
+  | "numWorkers"
+  | "startupTimeout";
+
+/** `gpus` and `memory` default to the image's `service.resources`; `gpus: ["none"]` asks for none. */
+export interface ContainerOptions extends Omit<ImageOptions, NotShared> {
   outputFormat?: string;
-  /** Each is `source:target[:mode]`, read-only by default. */
-  volumes?: readonly string[];
-  environment?: Record<string, string>;
-  /** Runtime settings by name, as `outputFile` or `output_file`. They travel as `TESSERACT_<NAME>`. */
-  settings?: Record<string, string | number | boolean | undefined>;
-  /** Device ids, `["all"]` or `["none"]`. Default: the image's `service.resources`. */
-  gpus?: readonly string[];
-  /** A limit such as "2g". Default: the image's `service.resources`. */
-  memory?: string;
-  /** Made if missing. */
-  network?: string;
-  /** `uid[:gid]`. Default: the caller, so that the output files are the caller's. */
-  user?: string;
-  /** Turns on debug mode and publishes the debugger's port on the loopback address. */
-  debug?: boolean;
-  /** Flags of `docker run`, one word an item. */
-  dockerArgs?: readonly string[];
   /** Default: the engine that the environment names. */
   engine?: Engine;
   log?: Log;

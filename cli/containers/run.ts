@@ -1,15 +1,15 @@
 /** `tesseract run IMAGE`. */
 import { Buffer } from "node:buffer";
-import { dirname, resolve } from "node:path";
+import { dirname } from "node:path";
 import type { Command } from "commander";
-import { parseVolume } from "../../build/containers/mounts.ts";
 import type { ContainerOptions } from "../../build/containers/plan.ts";
 import { type Argument, runImage } from "../../build/containers/run.ts";
 import { splitPair } from "../../build/flags.ts";
 import { decodeText } from "../../encodings/text.ts";
 import { UsageError } from "../../runtime/errors.ts";
-import type { Settings } from "../../runtime/settings/settings.ts";
+import { type Settings, variableName } from "../../runtime/settings/settings.ts";
 import { readPayloadArgument } from "../payload.ts";
+import { configureContainer } from "../testing/cli_config.ts";
 import { containerOptions } from "./options.ts";
 import { printChunk } from "./output.ts";
 
@@ -29,6 +29,10 @@ export async function runInContainer(
   const args = await readLocalArguments(words);
   const options = containerOptions(command, given);
   if (words[0] === "test") applyTestConfig(options, args.slice(1));
+  // A command's own options can be given as variables too.
+  const prefix = `TESSERACT_RUNTIME_${variableName(words[0])}_`;
+  const own = Object.entries(Deno.env.toObject()).filter(([name]) => name.startsWith(prefix));
+  options.environment = { ...Object.fromEntries(own), ...options.environment };
 
   const isHelp = words.includes("--help");
   const help: Uint8Array[] = [];
@@ -61,9 +65,9 @@ async function readLocalArguments(words: string[]): Promise<Argument[]> {
 }
 
 interface TestConfig {
-  input_path?: string | null;
-  volume_mounts?: string[] | null;
-  user?: string | null;
+  input_path?: string;
+  volume_mounts?: string[];
+  user?: string;
 }
 
 /** A test's `cli_config` fills in for flags that were not given. Its paths start at its file. */
@@ -84,10 +88,7 @@ function applyTestConfig(options: ContainerOptions, args: Argument[]): void {
     // The runtime says what is wrong with the test.
     return;
   }
-  const base = file ? dirname(file) : ".";
-  if (config.input_path) options.inputPath ??= resolve(base, config.input_path);
-  options.volumes ??= config.volume_mounts?.map((volume) =>
-    parseVolume(/^[\w-]{2,}:/.test(volume) ? `./${volume}` : volume, "ro", base)
-  );
-  options.user ??= config.user ?? undefined;
+  const { input_path: inputPath, volume_mounts: volumeMounts, user } = config;
+  const folder = file ? dirname(file) : ".";
+  Object.assign(options, configureContainer({ inputPath, volumeMounts, user }, folder, options));
 }

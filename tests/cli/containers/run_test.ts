@@ -89,6 +89,31 @@ testWithEngine("tesseract run on an image", async (t) => {
     }
   });
 
+  await t.step("tesseract test and check-gradients work on it", async () => {
+    const y = { shape: [1], dtype: "float64", data: { buffer: [4], encoding: "json" } };
+    using folder = folderWith({
+      "data/note.txt": "noted",
+      "specs/reads.json": JSON.stringify({
+        endpoint: "apply",
+        payload: { inputs: { x: [2], read: "input_data/note.txt" } },
+        expected_outputs: { y, text: "noted" },
+        cli_config: { input_path: "../data" },
+      }),
+      "specs/refuses.json": JSON.stringify({
+        endpoint: "apply",
+        payload: { inputs: {} },
+        expected_exception: "pydantic.ValidationError",
+      }),
+    });
+    const { stdout, stderr } = await tesseract(["test", image, `${folder.path}/specs`]);
+    assert.match(stdout + stderr, /2 passed/);
+
+    const check = ["check-gradients", request({ x: [1, 2] }), "--runtime-args", "--max-evals 50"];
+    succeeded(await run(check));
+    const refused = await run(check, { env: { TESSERACT_RUNTIME_CHECK_GRADIENTS_EPS: "tiny" } });
+    assert.match(refused.stderr, /tiny/);
+  });
+
   await t.step("a wrong image is named", async () => {
     const complaint = async (name) => (await tesseract(["run", name, "health"])).stderr;
     assert.match(await complaint("Sqare:run"), /not found\. Did you mean square:run\?/);

@@ -20,6 +20,11 @@ export interface KernelRequest {
    * grows an output by `push` under a condition compiles too.
    */
   readonly outputShapes?: readonly (readonly number[])[];
+  /**
+   * For a back end that must equal V8 bit for bit and lose no output. No rewrite then changes a
+   * rounding, and a call to `console` faults, so that the real `apply` does the printing.
+   */
+  readonly faithful?: boolean;
 }
 
 export type Leaf = number | boolean | string | bigint | Float64Array;
@@ -56,7 +61,9 @@ export interface Scan {
   readonly aliased: boolean;
 }
 
-export function scan({ inputs, inputPaths, outputPaths, outputShapes }: KernelRequest): Scan {
+export function scan(
+  { inputs, inputPaths, outputPaths, outputShapes, faithful = false }: KernelRequest,
+): Scan {
   const leaves: Leaf[] = [];
   const seen = new Set<unknown>();
   const bulk: number[] = [];
@@ -82,7 +89,8 @@ export function scan({ inputs, inputPaths, outputPaths, outputShapes }: KernelRe
   }
   const tree = visit(inputs);
   aliased ||= overlap(leaves.filter((leaf) => typeof leaf === "object"));
-  const structure = JSON.stringify([inputPaths, outputPaths, outputShapes, aliased]) + tree;
+  const structure = JSON.stringify([inputPaths, outputPaths, outputShapes, faithful, aliased]) +
+    tree;
   return { structure, leaves, bulk, aliased };
 }
 

@@ -79,6 +79,7 @@ function trace(
   const place = handler.reach?.().location;
   if (place) t.at({ loc: { source: place.file, start: { ...place, column: place.column - 1 } } });
 
+  t.faithful = request.faithful ?? false;
   t.longestOutput = Math.max(0, ...request.outputShapes?.flat() ?? []);
   const { value, leaves } = traceInputs(t, request, found);
   const result = handler.call!([value, contextOf(t)], self);

@@ -1,6 +1,7 @@
 /** The methods of lists and typed arrays, and their constructors. Loops are in prelude.ts. */
 import {
   allocate,
+  ensureIndex,
   fillHeld,
   getElement,
   getField,
@@ -137,6 +138,18 @@ const SHARED_METHODS: Record<string, Method> = {
   },
   at({ t }, list, [index]) {
     return getElement(t, list, fromEnd(t, toTruncated(t, index, "an index"), lengthOf(t, list)));
+  },
+  with(m, list, [index, value]) {
+    const [copy, length] = [copyOf(m, list), lengthOf(m.t, list)];
+    const at = fromEnd(m.t, toTruncated(m.t, index, "an index"), length);
+    ensureIndex(m.t, at, length);
+    setElement(m.t, copy, at, value);
+    return copy;
+  },
+  copyWithin(m, list, [target, ...ends]) {
+    const [at, room] = span(m.t, list, [target]);
+    const part = slice(m, list, ends) as Sequence;
+    return m.run(prelude.copy, list, at, part, 0, extremum(m.t, "min", room, lengthOf(m.t, part)));
   },
   keys: ({ t }, list) => makeIterator(t, list, "keys"),
   values: ({ t }, list) => makeIterator(t, list, "values"),

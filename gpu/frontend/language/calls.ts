@@ -6,7 +6,7 @@ import { lengthOf, makeList } from "../trace/heap.ts";
 import { binary } from "../trace/operators.ts";
 import { describe, settle, toWhole, usable } from "../trace/scalars.ts";
 import { HOLE, is, type Item, type Sequence, typeOf, type Value } from "../trace/values.ts";
-import { callable } from "./invoke.ts";
+import { callable, invoke } from "./invoke.ts";
 import { drain, expand, present } from "./iteration.ts";
 import { getMember, getOptional } from "./members.ts";
 import { evaluateKey } from "./patterns.ts";
@@ -83,10 +83,7 @@ export function evaluateCall(scope: Scope, node: CallExpression, awaited = false
     machine.escaped.push(...Array.isArray(args) ? args : [args]);
     return value;
   }
-  const callee = callable(t, value, awaited);
-  if (Array.isArray(args)) return callee.call!(args, self);
-  if (callee.callSpread) return callee.callSpread(args, self);
-  t.refuse("a long array spread into arguments", "Pass the array itself.");
+  return invoke(t, callable(t, value, awaited), args, self);
 }
 
 export function evaluateNew(scope: Scope, node: NewExpression): Value {

@@ -22,7 +22,7 @@ import {
 } from "../trace/values.ts";
 import { arrayConstructor, methodOf } from "./array_methods.ts";
 import { membersOf, native, unsupported } from "./invoke.ts";
-import { drain, expand, ITERATOR, visit } from "./iteration.ts";
+import { drain, expand, ITERATOR, present, visit } from "./iteration.ts";
 import { mathMember } from "./math.ts";
 import type { Machine } from "./scope.ts";
 
@@ -33,6 +33,9 @@ export const IGNORED: Callable = native("log", () => undefined);
 export function entriesOf(t: Tracer, operand: Value): [string, Value][] {
   const value = usable(t, operand);
   if (isNullish(value)) return [];
+  if (is(value, "sequence") && expand(t, value)) {
+    return expand(t, value)!.map((_, i) => [String(i), present(t, value, i)]);
+  }
   if (!is(value, "struct") || value.prototype === ITERATOR) {
     t.refuse(`the keys of ${describe(value)}`, "Use a loop with an index.");
   }
@@ -177,6 +180,9 @@ export function makeGlobal(m: Machine, name: string): Value {
       return native(name, ([value]) => truth(t, value));
     case "String":
       return native(name, onHost(t, String, () => text(t)));
+    case "parseFloat":
+    case "parseInt":
+      return native(name, onHost(t, Number[name], () => text(t)));
     case "BigInt":
       return native(
         name,
@@ -184,8 +190,12 @@ export function makeGlobal(m: Machine, name: string): Value {
       );
     case "structuredClone":
       return cloner(m);
-    case "console":
-      return native(name, undefined, { member: () => IGNORED });
+    case "console": {
+      const print = () => t.faithful && !t.loading ? t.fault("the model prints") : undefined;
+      return native(name, undefined, {
+        member: (method) => native(method, print, { callSpread: print }),
+      });
+    }
     case "JSON":
       return native(name, undefined, {
         member: membersOf(t, name, { stringify: native("stringify", () => text(t)) }),

@@ -1,7 +1,7 @@
 /** Calling values, and making built-in functions. */
 import { describe, usable } from "../trace/scalars.ts";
 import type { Tracer } from "../trace/tracer.ts";
-import { type Callable, is, type Unusable, type Value } from "../trace/values.ts";
+import { type Callable, is, type Sequence, type Unusable, type Value } from "../trace/values.ts";
 
 export function native(
   name: string,
@@ -24,10 +24,17 @@ export function callable(t: Tracer, value: Value, awaited = false): Callable {
   return callee;
 }
 
+/** Arguments that are too many to write out come as a sequence. */
+export function invoke(t: Tracer, callee: Callable, args: Value[] | Sequence, self: Value): Value {
+  if (Array.isArray(args)) return callee.call!(args, self);
+  if (callee.callSpread) return callee.callSpread(args, self);
+  t.refuse("a long array spread into arguments", "Pass the array itself.");
+}
+
 export function unsupported(t: Tracer, what: string): Unusable {
   return t.unusable(
     what,
-    "Write it with loops, arrays, objects and Math; docs/kernels.md lists what compiles.",
+    "Write it with loops, arrays, objects and Math.",
   );
 }
 

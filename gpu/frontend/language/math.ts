@@ -19,6 +19,7 @@ import {
   is,
   isKnown,
   type Known,
+  type Sequence,
   type Value,
   type Whole,
 } from "../trace/values.ts";
@@ -61,6 +62,20 @@ function extreme(op: "min" | "max"): Rule {
   };
 }
 
+function hypot(t: Tracer, args: Numeric[]): Value {
+  if (args.length > 2) refuseIfFaithful(t);
+  return args.length > 1
+    ? args.reduce((a, b) => floats("hypot")(t, a, b))
+    : unary(t, "abs", args[0]);
+}
+
+/** Taking the arguments two at a time rounds differently from V8. */
+function refuseIfFaithful(t: Tracer): void {
+  if (t.faithful) {
+    t.refuse("Math.hypot of more than two numbers exactly", "Write Math.sqrt of a sum of squares.");
+  }
+}
+
 /** How many arguments each takes (all, if absent), and its rule for those that are not known. */
 const FUNCTIONS: Record<string, { arity?: number; rule: Rule; identity?: number }> = {
   ...Object.fromEntries(
@@ -72,11 +87,7 @@ const FUNCTIONS: Record<string, { arity?: number; rule: Rule; identity?: number 
   clz32: { arity: 1, rule: (t, [x]) => countLeadingZeros(t, toInt32(t, x)) },
   min: { rule: extreme("min"), identity: Infinity },
   max: { rule: extreme("max"), identity: -Infinity },
-  hypot: {
-    rule: (t, args) =>
-      args.length > 1 ? args.reduce((a, b) => floats("hypot")(t, a, b)) : unary(t, "abs", args[0]),
-    identity: 0,
-  },
+  hypot: { rule: hypot, identity: 0 },
 };
 
 /** A member of the global `Math`. */
@@ -98,6 +109,10 @@ export function mathMember(m: Machine, name: string): Value {
     );
   }
   const { arity, rule, identity } = FUNCTIONS[name];
+  const callSpread = (list: Sequence) => {
+    if (name === "hypot") refuseIfFaithful(t);
+    return m.run(prelude.foldAll, list, self, identity);
+  };
   const self: Callable = native(name, (given) => {
     const values = Array.from({ length: arity ?? given.length }, (_, i) => given[i]);
     const unusable = values.find((value) => is(value, "unusable"));
@@ -105,6 +120,6 @@ export function mathMember(m: Machine, name: string): Value {
     const args = values.map((value) => toNumber(t, value));
     if (!args.every(isKnown)) return rule(t, args);
     return fold(t, args as Known[], (numbers) => real(...numbers));
-  }, { callSpread: arity ? undefined : (list) => m.run(prelude.foldAll, list, self, identity) });
+  }, { callSpread: arity ? undefined : callSpread });
   return self;
 }

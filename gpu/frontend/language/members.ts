@@ -14,6 +14,7 @@ import { text } from "../trace/operators.ts";
 import { describe, fold, toIndex, toPrimitive, toWhole, usable } from "../trace/scalars.ts";
 import type { Tracer } from "../trace/tracer.ts";
 import {
+  type Callable,
   is,
   isKnown,
   isNullish,
@@ -21,10 +22,11 @@ import {
   type Sequence,
   typeOf,
   type Value,
+  type Whole,
 } from "../trace/values.ts";
 import { methodOf } from "./array_methods.ts";
-import { native, unsupported } from "./invoke.ts";
-import { ITERATOR } from "./iteration.ts";
+import { callable, invoke, native, unsupported } from "./invoke.ts";
+import { drain, expand, ITERATOR } from "./iteration.ts";
 import type { Machine } from "./scope.ts";
 
 const FORMATTING = /^(toFixed|toPrecision|toExponential|toString|padStart|padEnd)$/;
@@ -34,9 +36,11 @@ export function keyOf(t: Tracer, key: Value): string {
   return String(toPrimitive(t, key, "a key"));
 }
 
-function isIndex(t: Tracer, key: Value): boolean {
-  return typeOf(key) !== "string" ||
-    (/^\d+$/.test(keyOf(t, key)) && t.refuse("an index that is text", "Use a number."));
+/** The index that a key stands for. `for…in` gives indices as text. */
+function indexOf(t: Tracer, key: Value): Whole | undefined {
+  if (typeOf(key) !== "string") return toIndex(t, key);
+  const name = keyOf(t, key);
+  return /^(0|[1-9]\d*)$/.test(name) ? toIndex(t, Number(name)) : undefined;
 }
 
 export function getMember(m: Machine, operand: Value, key: Value): Value {
@@ -48,7 +52,8 @@ export function getMember(m: Machine, operand: Value, key: Value): Value {
   const object = usable(t, operand);
   if (isNullish(object)) t.fault(`a property of ${object} is read`);
   if (is(object, "sequence")) {
-    if (isIndex(t, key)) return getElement(t, object, toIndex(t, key));
+    const index = indexOf(t, key);
+    if (index !== undefined) return getElement(t, object, index);
     return keyOf(t, key) === "length" ? lengthOf(t, object) : methodOf(m, object, keyOf(t, key));
   }
   const name = keyOf(t, key);
@@ -62,11 +67,24 @@ export function getMember(m: Machine, operand: Value, key: Value): Value {
     return is(member, "callable") && member.getter ? member.call!([], object) : member;
   }
   if (is(object, "callable")) {
+    if (object.call && (name === "call" || name === "apply")) return forwarder(m, object, name);
     return object.member ? object.member(name) : unsupported(t, `"${name}" of a function`);
   }
   if (isKnown(object)) return memberOfKnown(t, object, name);
   if (FORMATTING.test(name)) return native(name, () => text(t));
-  return name in Object(0) ? unsupported(t, `"${name}" of a number`) : undefined;
+  const absent = typeOf(object) === "number" && !(name in Number.prototype);
+  return absent
+    ? undefined
+    : unsupported(t, `"${name}" of ${describe(object)} that the model computes`);
+}
+
+/** `f.call` or `f.apply`. */
+function forwarder(m: Machine, callee: Callable, name: string): Value {
+  return native(name, ([self, ...rest]) => {
+    const list = name === "apply" && !isNullish(rest[0]) ? drain(m, rest[0]) : undefined;
+    const args = list ? expand(m.t, list) ?? list : name === "call" ? rest : [];
+    return invoke(m.t, callable(m.t, callee), args, self);
+  });
 }
 
 function memberOfKnown(t: Tracer, object: Known, name: string): Value {
@@ -101,7 +119,8 @@ export function setMember(t: Tracer, operand: Value, key: Value, value: Value): 
     const accessor = (is(method, "callable") && method.getter) || name === "__proto__";
     if (!accessor) return setField(t, object, name, value);
   } else if (is(object, "sequence")) {
-    if (isIndex(t, key)) return setElement(t, object, toIndex(t, key), value);
+    const index = indexOf(t, key);
+    if (index !== undefined) return setElement(t, object, index, value);
     if (key === "length" && object.flavour === "Array") {
       return truncate(t, object, toWhole(t, value, "a length"));
     }

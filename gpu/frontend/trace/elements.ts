@@ -1,6 +1,6 @@
 /** Reading and writing the elements of sequences and the fields of objects. */
 import { constant } from "../../ir/build.ts";
-import { type Form, formOf, NO_FORM } from "./forms.ts";
+import { formOf, isHoley, NO_FORM, unify } from "./forms.ts";
 import type { Column } from "./group.ts";
 import {
   anchorOf,
@@ -15,7 +15,15 @@ import {
   overColumn,
 } from "./heap.ts";
 import { add, compareInts, ensure, ensureBetween, rangeOf, subtract } from "./integers.ts";
-import { allocateColumn, convertKnown, fillRaw, HOLE_READ, storageType, update } from "./memory.ts";
+import {
+  allocateColumn,
+  convertKnown,
+  fillRaw,
+  HOLE_READ,
+  holeMark,
+  storageType,
+  update,
+} from "./memory.ts";
 import { settle } from "./scalars.ts";
 import { capacityFor, LARGEST_BOUND, materialise, put, SHORT, take } from "./tables.ts";
 import type { Tracer } from "./tracer.ts";
@@ -108,11 +116,9 @@ export function setElement(t: Tracer, sequence: Sequence, index: Whole, value: V
   const { flavour } = sequence;
   const length = lengthOf(t, sequence);
   const grows = flavour === "Array" && rangeOf(t, subtract(index, length)).lo >= 0;
+  if (flavour === "Array") peelIfGrowing(t, sequence, index, length);
   if (grows) ensureResizable(t, sequence);
-  else {
-    if (flavour === "Array") peelIfGrowing(t, sequence, index, length);
-    ensureIndex(t, index, length);
-  }
+  else ensureIndex(t, index, length);
   const items = heldItems(t, sequence, index, value);
   if (items) {
     while (items.length < (index as number)) items.push(HOLE);
@@ -123,8 +129,17 @@ export function setElement(t: Tracer, sequence: Sequence, index: Whole, value: V
     if (grows) t.write(sequence.length, items.length);
     return;
   }
-  const like: Form = flavour === "Array" ? formOf(t, value) : NO_FORM;
+  const gap = subtract(index, length);
+  const skips = grows && typeof gap === "number" && gap > 0;
+  const like = flavour === "Array"
+    ? unify(t, formOf(t, value), { kind: "empty", holey: skips })
+    : NO_FORM;
   const stored = materialise(t, sequence, like);
+  if (skips && isHoley(stored.item)) {
+    fillRaw(t, anchorOf(stored.item), length, gap, holeMark(anchorOf(stored.item)));
+    t.write(sequence.length, index);
+    return setElement(t, sequence, index, value);
+  }
   if (grows) {
     ensure(t, "a list is filled out of order", compareInts(t, "eq", index, length));
     reserve(t, sequence, stored, length);
@@ -133,9 +148,10 @@ export function setElement(t: Tracer, sequence: Sequence, index: Whole, value: V
   put(t, stored.item, add(stored.offset, grows ? length : index), value);
 }
 
-/** A list that only a loop's first iteration fills has a known length once that is set apart. */
+/** A loop's first iteration may fill a list or leave holes in it, and is then best set apart. */
 function peelIfGrowing(t: Tracer, sequence: Sequence, index: Whole, length: Whole): void {
-  if (typeof length === "number" || compareInts(t, "lt", index, length) === true) return;
+  const { lo, hi } = rangeOf(t, subtract(index, length));
+  if (typeof length === "number" ? lo <= 0 || typeof index === "number" : hi < 0 || lo >= 0) return;
   if (t.loops.some(({ strict, began }) => strict && began > sequence.born)) {
     t.refuseUnlessUnrolled(
       "a write that may or may not lengthen a list",
@@ -159,7 +175,8 @@ const growth = new WeakMap<Column, Map<string, number>>();
 /** Makes room for one more element. Where the length has no bound, the room is a checked guess. */
 function reserve(t: Tracer, sequence: Sequence, { item }: Stored, length: Whole): void {
   const anchor = anchorOf(item);
-  const lines = growth.get(anchor) ?? new Map<string, number>();
+  const atFirst = Math.max(anchor.site?.length ?? 0, anchor.group.state.capacity);
+  const lines = growth.get(anchor) ?? new Map([["", atFirst]]);
   const loops = t.loops.filter(({ began }) => began > sequence.born);
   const runs = loops.reduce(
     (product, { trips }) => product * (trips ?? Math.max(UNBOUNDED_TRIPS, t.longestOutput)),
@@ -169,8 +186,8 @@ function reserve(t: Tracer, sequence: Sequence, { item }: Stored, length: Whole)
     anchor,
     lines.set(JSON.stringify([...t.calls, t.node].map((it) => t.locate(it))), runs),
   );
-  const { lo, hi } = rangeOf(t, length);
-  const guess = [...lines.values()].reduce((sum, count) => sum + count, lo);
+  const { hi } = rangeOf(t, length);
+  const guess = [...lines.values()].reduce((sum, count) => sum + count);
   const capacity = hi < LARGEST_BOUND ? hi + 1 : Math.min(guess, LARGEST_BOUND);
   ensure(t, "a list outgrows the room set aside for it", compareInts(t, "lt", length, capacity));
   widen(t, item, capacity);

@@ -19,7 +19,7 @@ import {
 import { isWhole, subtract } from "./integers.ts";
 import { type Each, type Join, map, present } from "./join.ts";
 import { mergeLayouts, oldestLeases } from "./merge_layouts.ts";
-import { asWhole, boolExpr, describe, floatExpr, type Numeric, truth } from "./scalars.ts";
+import { asWhole, boolExpr, codeOf, describe, floatExpr, type Numeric, truth } from "./scalars.ts";
 import { SHORT } from "./tables.ts";
 import {
   type Big,
@@ -90,6 +90,9 @@ export function mergeValues(join: Join, each: Each<Value>, path: string): Value 
     return bool(
       get(join.assign("bool", map(each, (value) => boolExpr(truth(join.t, value))), path)),
     );
+  }
+  if (typeOf(first) === "string") {
+    return { kind: "word", code: join.assignWhole(map(each, (it) => codeOf(join.t, it)), path) };
   }
   if (values.every((value) => is(value, "big"))) {
     return { kind: "big", whole: join.assignWhole(map(each as Each<Big>, (it) => it.whole), path) };

@@ -18,6 +18,7 @@ import { identical } from "./identity.ts";
 import {
   asWhole,
   boolExpr,
+  codeOf,
   floatExpr,
   fold,
   negate,
@@ -140,6 +141,9 @@ function equals(t: Tracer, a: Value, b: Value, strict: boolean): boolean | Bool 
   if (isNullish(a) || isNullish(b)) return false;
   const types = [typeOf(a), typeOf(b)];
   if (strict && types[0] !== types[1]) return false;
+  if (types.every((type) => type === "string")) {
+    return compareInts(t, "eq", codeOf(t, a), codeOf(t, b));
+  }
   if (types.every((type) => type === "object" || type === "function")) return identical(t, a, b);
   return compareNumbers(t, "eq", comparable(t, a), comparable(t, b));
 }
@@ -267,7 +271,7 @@ function power(t: Tracer, base: Numeric, exponent: Numeric): Value {
     return bitwise(t, "shl", 1, exponent);
   }
   const small = typeof exponent === "number" && Number.isInteger(exponent) && exponent >= 0 &&
-    exponent <= LARGEST_PRODUCT;
+    exponent <= (t.faithful ? 2 : LARGEST_PRODUCT);
   if (!small) return float(floatBinary("pow", floatExpr(t, base), floatExpr(t, exponent)));
   if (exponent < 2) return exponent === 0 ? 1 : base;
   const factor = settle(t, base) as Numeric;

@@ -193,6 +193,8 @@ export function truth(t: Tracer, value: Value): boolean | Bool {
       return value;
     case "int":
       return compareInts(t, "ne", value, 0);
+    case "word":
+      return compareInts(t, "ne", value.code, codeOf(t, ""));
     case "big":
       return truth(t, value.whole);
     case "float":
@@ -209,6 +211,13 @@ export function truth(t: Tracer, value: Value): boolean | Bool {
     default:
       return true;
   }
+}
+
+/** An int that stands for a string. */
+export function codeOf(t: Tracer, value: Value): Whole {
+  if (is(value, "word")) return value.code;
+  const word = t.settings.pin(value as Known) as string;
+  return t.words.includes(word) ? t.words.indexOf(word) : t.words.push(word) - 1;
 }
 
 /** A value that the compiler must know, such as a key or a radix. */

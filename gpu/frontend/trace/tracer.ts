@@ -78,6 +78,8 @@ export class Tracer {
   readonly ranges = new Map<Variable, Range>();
   /** Tighter ranges that hold on the current path. */
   readonly facts = new Cell<FactList | null>();
+  /** The strings that have codes, in the order of those. */
+  readonly words: string[] = [];
   readonly hazards: Hazard[] = [];
   readonly loops: OpenLoopInfo[] = [];
   /** The author's calls that are under way. */
@@ -95,6 +97,8 @@ export class Tracer {
   hint = "t";
   /** The largest size that an output is expected to have along any axis. */
   longestOutput = 0;
+  /** See `KernelRequest.faithful`. */
+  faithful = false;
   lastFault?: Refusal;
   budget = TRACE_BUDGET;
   /** While set, code that needs a statement throws `NEEDS_CODE`. */

@@ -63,6 +63,13 @@ export interface Big {
   readonly whole: Whole;
 }
 
+/** One of several strings, such as the name of a regime. It can only be compared. */
+export interface Word {
+  readonly kind: "word";
+  /** See `codeOf`. */
+  readonly code: Whole;
+}
+
 /** A value on some paths, and `undefined` or `null` on the others. */
 export interface Maybe {
   readonly kind: "maybe";
@@ -239,7 +246,7 @@ export interface Reach {
 }
 
 export type Heap = Sequence | Struct;
-export type Value = Known | Int | Float | Bool | Big | Maybe | Unusable | Heap | Callable;
+export type Value = Known | Int | Float | Bool | Big | Word | Maybe | Unusable | Heap | Callable;
 
 type Tagged = Exclude<Item, Primitive>;
 
@@ -278,6 +285,7 @@ const TYPE_NAMES: Partial<Record<Tagged["kind"], string>> = {
   float: "number",
   bool: "boolean",
   big: "bigint",
+  word: "string",
   sequence: "object",
   struct: "object",
   callable: "function",

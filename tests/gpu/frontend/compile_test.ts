@@ -151,3 +151,19 @@ Deno.test("each loop has the line that the author wrote it on", () =>
       ]);
     },
   ));
+
+Deno.test("a faithful kernel keeps every bit, and faults where the model prints", () =>
+  withModules(
+    moduleOf(
+      `if (p > 1) console.log(...u); return { y: steps ? u.map((v) => v ** 3 + v ** 7 + v ** 2) : Math.hypot(...u) };`,
+    ),
+    async (model) => {
+      const bound = await compiled(model, { ...request(), faithful: true });
+      const { apply } = await import(model.moduleUrl);
+      assert.deepEqual(interpret(bound), apply(request().inputs).y);
+      assert.throws(() => interpret(bound, bound.x.with(-1, 2)), /the model prints/);
+      assert.notEqual((await compiled(model)).kernel, bound.kernel);
+      const { refusal } = await compileKernel(model, { ...request({ steps: 0 }), faithful: true });
+      assert.match(refusal.construct, /hypot/);
+    },
+  ));

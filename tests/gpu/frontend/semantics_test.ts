@@ -102,6 +102,15 @@ const CASES = {
   "elements that are used after they are replaced": [
     `const at = Array.from(u, (v, i) => ({ v, w: [i, p] })); at.sort((a, b) => a.v - b.v); let s = 0; for (let i = 1; i < n; i++) { const old = at[i]; at[i] = { v: at[i - 1].v + old.v, w: old.w }; s += old.v * old.w[0]; } return { y: [s, ...at.map((it) => it.v + it.w[0])] };`,
   ],
+  "a regime named by a string": [
+    `let mode = method, s = 0; for (let i = 0; i < 600; i++) { if (s > 3) mode = "fall"; else if (s < 0) mode = ""; s += mode === "heun" ? p : mode ? -p / 9 : 0.01; } return { y: s };`,
+  ],
+  "lists filled from the second element, and backwards": [
+    `const a = [], b = []; for (let i = 1; i < 600; i++) a[i] = i * p; for (let i = 599; i >= 0; i--) b[i] = i - p; a[0] = 1; return { y: [...a, ...b] };`,
+  ],
+  "older and newer ways to call and copy": [
+    `let s = 0; for (const i in sizes) s += sizes[i] * p + (i + 1).length; return { y: [s, Math.max.apply(null, u), function (v) { return v * this.k; }.call({ k: p }, 2), ...u.with(-2, p).copyWithin(3, 1, -4), parseInt("12", 8)] };`,
+  ],
   "a clone": [
     `const a = { v: [p, 2], u }, b = structuredClone(a); b.v[0]++; b.u[1] = 0; return { y: [...a.v, ...b.v, ...a.u, ...b.u] };`,
   ],

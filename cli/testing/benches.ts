@@ -10,7 +10,7 @@ import { refuseContainerFlags } from "../containers/commands.ts";
 import { prepareFolders, prepareLocal } from "../local.ts";
 import { openSession, type Session } from "../session.ts";
 import type { TargetKind } from "../target.ts";
-import { configureContainer, inputFolderOf } from "./cli_config.ts";
+import { configureContainer, inputFolderOf, withLocalPaths } from "./cli_config.ts";
 import { failIfUnfinished } from "./unfinished.ts";
 
 /** Where the specs of a suite run. */
@@ -48,7 +48,8 @@ function settingsFor(spec: Spec, file: string, given: Partial<Settings>): Settin
 async function localBench(given: Partial<Settings>): Promise<Bench> {
   // Before anything is printed or written, since it may run the whole command again.
   await prepareLocal(given);
-  let session: Session | undefined;
+  const sessions = new Map<string, Session>();
+  let firstFolder: string | undefined;
   return {
     async run(spec, file) {
       // Each test starts with an empty output folder, so none passes on the files of another.
@@ -56,10 +57,16 @@ async function localBench(given: Partial<Settings>): Promise<Bench> {
       const { inputPath } = settingsFor(spec, file, given);
       const folders = { inputPath, outputPath: given.outputPath ?? scratch.path };
       return await failIfUnfinished(async () => {
-        session ??= await openSession({ ...given, ...folders });
+        // A module may read its input folder as it loads, so each folder gets one of its own.
+        firstFolder ??= inputPath;
+        const instance = inputPath === firstFolder ? undefined : inputPath;
+        const session = sessions.get(inputPath) ??
+          await openSession({ ...given, ...folders }, { instance });
+        sessions.set(inputPath, session);
         const settings = resolveSettings({ given: { ...session.settings, ...folders } });
         prepareFolders(settings);
-        return await runOn(localCallee(session.api, { settings }), spec, settings);
+        const callee = localCallee(session.api, { settings });
+        return await runOn(callee, withLocalPaths(spec, inputPath), settings);
       });
     },
   };

@@ -32,7 +32,8 @@ export async function runGradientCheck(subject: Subject, command: Command): Prom
       ...flags,
       seed,
       epsFor: new Map(flags.epsFor),
-      baseDir: settings.inputPath,
+      // Without -i, the files that a request names are the server's.
+      baseDir: subject.url && !subject.given.inputPath ? undefined : settings.inputPath,
       limits: settings,
       onProgress: flags.showProgress ? progress.update : undefined,
     });

@@ -2,7 +2,7 @@
 import { resolve } from "node:path";
 import { INPUT_FOLDER, parseVolume } from "../../build/containers/mounts.ts";
 import type { ContainerOptions } from "../../build/containers/plan.ts";
-import type { CliConfig } from "../../runtime/testing/spec.ts";
+import type { CliConfig, Spec } from "../../runtime/testing/spec.ts";
 
 type Configurable = Pick<ContainerOptions, "inputPath" | "volumes" | "user">;
 
@@ -26,6 +26,16 @@ export function configureContainer(
 export function inputFolderOf(config: CliConfig, folder: string): string | undefined {
   const path = config.inputPath || config.volumeMounts?.map(inputSource).find(Boolean);
   return path ? resolve(folder, path) : undefined;
+}
+
+/** A spec that configures its input folder may name files by where a container has them. */
+export function withLocalPaths(spec: Spec, inputPath: string): Spec {
+  if (inputFolderOf(spec.cliConfig, ".") === undefined) return spec;
+  const folder = JSON.stringify(`${inputPath}/`).slice(0, -1);
+  // A glob stays relative, since the folder's own name may hold wildcards.
+  const text = new TextDecoder().decode(spec.payload)
+    .replace(new RegExp(`(?<!\\\\)"(@?)${INPUT_FOLDER}/`, "g"), (_, at) => at ? '"@' : folder);
+  return { ...spec, payload: new TextEncoder().encode(text) };
 }
 
 /** The keys that have no effect on a target that is not an image. */

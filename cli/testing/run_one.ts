@@ -7,19 +7,20 @@ import { readSpec } from "../../runtime/testing/spec.ts";
 import { prepareLocal } from "../local.ts";
 import { readPayloadArgument } from "../payload.ts";
 import { outputFileOf, writeResult } from "../result.ts";
-import { inputFolderOf } from "./cli_config.ts";
+import { inputFolderOf, withLocalPaths } from "./cli_config.ts";
 import { openCallee, type Subject } from "./open_callee.ts";
 import { failIfUnfinished } from "./unfinished.ts";
 
 export async function runOne({ given, url }: Subject, argument?: string): Promise<void> {
   // Before stdin is read, since it may run the whole command again.
   if (!url) await prepareLocal(given);
-  const spec = readSpec(await readPayloadArgument(argument), resolveSettings({ given }));
+  let spec = readSpec(await readPayloadArgument(argument), resolveSettings({ given }));
   spec.warnings.forEach(printDiagnostic);
   // Only `tesseract run` names the Tesseract, and only it applies cli_config.
   if (given.apiPath !== undefined) {
     const folder = argument!.startsWith("@") ? dirname(argument!.slice(1)) : ".";
     given = { ...given, inputPath: given.inputPath ?? inputFolderOf(spec.cliConfig, folder) };
+    spec = withLocalPaths(spec, resolveSettings({ given }).inputPath);
   }
   await failIfUnfinished(async () => {
     const { callee, settings } = await openCallee({ given, url });

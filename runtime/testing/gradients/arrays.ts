@@ -4,7 +4,10 @@ import { type DType, DTYPES } from "../../../encodings/dtypes.ts";
 import { isRecord } from "../../../encodings/envelope.ts";
 import { EncodingError } from "../../../encodings/errors.ts";
 import { type NDArray, sizeOf } from "../../../encodings/ndarray.ts";
+import { decodeEnvelopes, readPayload } from "../../../encodings/payload_reader.ts";
 import { UsageError } from "../../errors.ts";
+import { findInside } from "../../files/folders.ts";
+import { expandGlob } from "../../files/glob.ts";
 import { getAt, type Key, withValueAt } from "../../schemas/paths.ts";
 import { didYouMean } from "../../suggest.ts";
 import type { Callee } from "../callee.ts";
@@ -24,11 +27,17 @@ export interface Leaf {
 }
 
 export interface Found {
-  /** The value that was searched, with the defaults of its leaves written out. */
+  /** The value that was searched, with the defaults and files behind its leaves written out. */
   readonly root: unknown;
   readonly leaves: readonly Leaf[];
   /** On what was passed over. */
   readonly notes: readonly string[];
+}
+
+interface Place {
+  readonly path: string;
+  readonly keys: Key[];
+  readonly guide: SchemaGuide;
 }
 
 type Declared = Record<string, { shape?: (number | null)[]; dtype?: DType }>;
@@ -56,12 +65,18 @@ export function findLeaves(
   const declared = (schemas[`Apply${side}Schema`]?.differentiable_arrays ?? {}) as Declared;
   const leaves: Leaf[] = [];
   const skipped = new Map<string, string>();
+  const top: Place = { path: "", keys: [], guide: SchemaGuide.of(schemas, `Apply_${side}Schema`) };
+  /** Writes out what the request only implies, and says whether anything stands at the place. */
+  const settle = ({ keys, guide }: Place): boolean => {
+    const sent = getAt(root, keys);
+    let value = sent ?? (sent === null && guide.admits("null") ? null : guide.keyword("default"));
+    if (side === "Input" && guide.admits("array")) value = readSequence(value, decoding);
+    if (value === undefined || value === null) return false;
+    if (value !== sent) root = withValueAt(root, keys, value);
+    return true;
+  };
   for (const [pattern, { shape = null, dtype = null }] of Object.entries(declared)) {
-    let places = [{
-      path: "",
-      keys: [] as Key[],
-      guide: SchemaGuide.of(schemas, `Apply_${side}Schema`),
-    }];
+    let places = [top];
     for (const step of pattern.split(".")) {
       places = places.flatMap(({ path, keys, guide }) =>
         stepsInto(getAt(root, keys), step).map(([key, segment]) => ({
@@ -69,14 +84,7 @@ export function findLeaves(
           keys: [...keys, key],
           guide: guide.at(key),
         }))
-      ).filter(({ keys, guide }) => {
-        const sent = getAt(root, keys);
-        const value = sent ??
-          (sent === null && guide.admits("null") ? null : guide.keyword("default"));
-        if (value === undefined || value === null) return false;
-        if (value !== sent) root = withValueAt(root, keys, value);
-        return true;
-      });
+      ).filter(settle);
     }
     if (places.length === 0) skipped.set(pattern, "the payload holds no array there");
     for (const { path, keys } of places) {
@@ -113,6 +121,15 @@ export function findLeaves(
   }
   const notes = [...skipped].map(([path, why]) => `The ${noun} ${path} is not checked: ${why}`);
   return { root, leaves, notes };
+}
+
+/** The items of a lazy sequence that is sent as `"@glob"`. Any other value stays as it is. */
+function readSequence(value: unknown, { baseDir, limits }: DecodeOptions): unknown {
+  if (typeof value !== "string" || !value.startsWith("@") || baseDir === undefined) return value;
+  return expandGlob(baseDir, value.slice(1)).map(({ folder, path }) => {
+    const item = readPayload(Deno.readFileSync(findInside(baseDir, path, "file")), limits);
+    return decodeEnvelopes(item, { baseDir, relativeTo: folder, limits });
+  });
 }
 
 /** The keys that one step of a pattern leads to, each with its segment of a path. */

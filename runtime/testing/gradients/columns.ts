@@ -4,10 +4,12 @@ import type { Claims, Column } from "./claims.ts";
 import {
   type Claim,
   confirms,
+  isFlat,
   judgeEarly,
   judgeFinally,
   type Judgement,
   matches,
+  risesOnBothSides,
   type Slope,
 } from "./judge.ts";
 import { type Direction, Ladder } from "./ladder.ts";
@@ -72,14 +74,11 @@ export class ColumnChecker {
     for (const [claims, column] of columns) {
       this.#sift(this.tallies.get(claims)!, column, survey, ladder, open, zeros);
     }
-    const wide = zeros.length && isThorough && ladder.canClimb &&
-      await ladder.take(ladder.wideStep);
+    const hidden = new Set(isThorough ? await this.#lookFurther(zeros, ladder) : []);
+    const isSeen = isThorough || survey.peaks.some(Boolean);
     for (const entry of zeros) {
-      const slope = wide && ladder.slopeAt(wide, entry.output);
-      const size = slope ? Math.abs(slope.value) : 0;
-      // A larger slope than the first step could have missed belongs to another region.
-      if (slope && size > 4 * slope.blur && size <= 2 * entry.first!.blur) open.push(entry);
-      else entry.tally.counts.agrees++;
+      if (hidden.has(entry)) open.push(entry);
+      else entry.tally.counts[isSeen ? "agrees" : "small"]++;
     }
 
     const block = this.probe.inputs.blockAt(input);
@@ -99,6 +98,26 @@ export class ColumnChecker {
     for (const entry of open) {
       this.#record(entry, judgeFinally(ladder.slopesOf(entry.output), entry.claim), ladder);
     }
+  }
+
+  /** Those of the zeros where a wider step finds a slope that the first could not have seen. */
+  async #lookFurther(zeros: Open[], ladder: Ladder): Promise<Open[]> {
+    if (zeros.length === 0 || !ladder.canClimb) return [];
+    const rung = await ladder.take(ladder.wideStep);
+    let hasStairs = false;
+    const hidden = zeros.filter(({ output, first }) => {
+      const slope = ladder.slopeAt(rung, output);
+      const size = Math.abs(slope?.value ?? 0);
+      if (size * rung.step <= 2 * this.probe.noise[output]) return false;
+      const isStair = isFlat(first!) && risesOnBothSides(slope!);
+      hasStairs ||= isStair;
+      // Any other slope belongs to a region further off.
+      return isStair || size <= 2 * first!.blur;
+    });
+    if (hasStairs && ladder.canClimb && !ladder.has(ladder.treadStep)) {
+      await ladder.take(ladder.treadStep);
+    }
+    return hidden;
   }
 
   #survey(ladder: Ladder, slopes: (Slope | undefined)[]): Survey {
@@ -143,7 +162,7 @@ export class ColumnChecker {
       const first = slopes[output];
       const claim = { value: values[output], rtol, slack: slacks[output], vanishing };
       const entry = { tally, output, claim, first };
-      if (!first || !matches(first, claim)) open.push(entry);
+      if (!first || first.hasLeapt || !matches(first, claim)) open.push(entry);
       else if (confirms(first, claim)) {
         tally.counts.agrees++;
         this.#measured(output, first.value, ladder);
@@ -162,11 +181,15 @@ export class ColumnChecker {
   }
 
   #record({ tally, output, claim, first }: Open, judgement: Judgement, ladder: Ladder): void {
-    const { inputs, outputs, scales } = this.probe;
+    const { inputs, outputs, scales, noise } = this.probe;
     const { outcome, evidence, measured, uncertainty } = judgement;
     if (outcome === "agrees" || outcome === "wrong") {
       this.#measured(output, measured, ladder);
       const ratio = evidence[0].step / ladder.firstStep;
+      // What a wide step overrules is noise, and will blur this output's other slopes too.
+      if (first && ratio > 1 && !isFlat(first)) {
+        noise[output] = Math.max(noise[output], Math.abs(first.value - measured) * first.step / 2);
+      }
       if (ratio > 1 || ratio < 0.02) {
         this.#leans.set(inputs.blockAt(ladder.input), ratio > 1 ? "wider" : "finer");
       }
@@ -180,12 +203,15 @@ export class ColumnChecker {
     const scale = scales[ladder.input];
     const distance = Math.abs(claim.value - measured);
     // What a gradient by finite differences may be off by, if that is little for this output.
+    const rounding = ladder.roundingOf(outputs.values[output]) / (2 * ladder.firstStep);
     const isRounding = () =>
-      distance <= (first?.blur ?? 0) &&
+      distance <= rounding &&
       (Math.abs(measured) <= uncertainty || distance * scale <= 1e-3 * this.#rowPeaks[output]);
     const peers = () => this.#arrayPeaks.get(outputs.blockAt(output)) ?? 0;
     // Noise always hides the smallest derivatives, which matters only while they could be large.
-    const isMinor = () => (distance + uncertainty) * scale <= Math.max(this.rtol, 0.1) * peers();
+    const misses = evidence.filter(({ step }) => step <= 4 * ladder.wideStep)
+      .map(({ value, blur }) => Math.abs(value - claim.value) + blur).sort((a, b) => a - b);
+    const isMinor = () => misses[1] * scale <= 0.1 * peers();
     const error = evidence.length === 0 && ladder.error ? describeError(ladder.error) : undefined;
     const names = { input: inputs.nameOf(ladder.input), output: outputs.nameOf(output) };
     tally.charge({

@@ -7,12 +7,15 @@
 /** A finite difference of one output. */
 export interface Slope {
   readonly step: number;
-  /** Central, or one-sided where the other side failed. */
   readonly value: number;
   /** The forward slope less the backward one; 0 if one-sided. */
   readonly gap: number;
   /** How far rounding, and noise that a repeated call showed, can have moved `value`. */
   readonly blur: number;
+  /** A difference is central unless one side failed. */
+  readonly isOneSided: boolean;
+  /** Whether the step has passed over a peak or a dip as large as the output itself. */
+  readonly hasLeapt: boolean;
 }
 
 export interface Claim {
@@ -49,6 +52,16 @@ interface Run {
   readonly spread: number;
   /** From the claim. */
   readonly distance: number;
+  /** The slopes at finer steps. */
+  readonly finer: readonly Slope[];
+}
+
+export function isFlat({ value, gap }: Slope): boolean {
+  return value === 0 && gap === 0;
+}
+
+export function risesOnBothSides({ value, gap, isOneSided }: Slope): boolean {
+  return !isOneSided && Math.abs(gap) < Math.abs(value);
 }
 
 export function matches({ value, blur }: Slope, claim: Claim): boolean {
@@ -62,7 +75,8 @@ export function sharpEnough(size: number, { rtol }: Claim): number {
 }
 
 export function confirms(slope: Slope, claim: Claim): boolean {
-  return matches(slope, claim) && slope.blur <= sharpEnough(claim.value, claim) + claim.slack;
+  return matches(slope, claim) && !slope.hasLeapt &&
+    slope.blur <= sharpEnough(claim.value, claim) + claim.slack;
 }
 
 /** Whether some slopes form a plateau away from the claim, so that only finer steps can save it. */
@@ -80,6 +94,9 @@ export function judgeEarly(slopes: readonly Slope[], claim: Claim): Judgement | 
   );
   if (agreed > 0 && !(plateau && plateau.slopes[0].step < slopes[agreed - 1].step)) {
     return judgement("agrees", slopes.slice(agreed - 1, agreed + 1));
+  }
+  if (claim.value === 0 && runs.length && fallsToZero(runs[0], claim)) {
+    return judgement("agrees", slopes.slice(0, 1));
   }
   const kink = runs.slice(0, 2).find((run) => isKink(run) && isBetweenSides(run.slopes[0], claim));
   if (kink) return judgement("kink", kink.slopes);
@@ -104,17 +121,17 @@ export function judgeFinally(slopes: readonly Slope[], claim: Claim): Judgement 
     const flattest = slopes.toSorted((a, b) => Math.abs(a.value) - Math.abs(b.value))[0];
     return judgement(claim.value === 0 ? "agrees" : "small", [flattest]);
   }
-  // An output that does not move, or a gradient that is not even finite.
-  const flat = runs.find(({ slopes }) => slopes.every(({ value }) => value === 0));
+  // An output that does not move.
   const isRefuted = (run: Run) => run.slopes.every((slope) => !matches(slope, claim));
   const still = runs.findLast((run) => run.value === 0 && run.spread === 0 && isRefuted(run));
-  if (flat && still && !slopes.some((slope) => confirms(slope, claim))) {
+  if (still && !slopes.some((slope) => confirms(slope, claim))) {
     return judgement("wrong", still.slopes);
   }
-  const rough = runs.find((run) => standsOutOfNoise(run, slopes, claim));
+  const rough = runs.find((run) => standsOutOfNoise(run, claim));
   if (rough) return judgement("wrong", rough.slopes);
-  if (slopes.length && slopes.every((slope) => matches(slope, claim))) {
-    return judgement(slopes.some((s) => confirms(s, claim)) ? "agrees" : "small", slopes.slice(-1));
+  if (isHiddenByBlur(slopes, claim)) {
+    const sharp = slopes.filter((slope) => confirms(slope, claim));
+    return sharp.length ? judgement("agrees", sharp) : judgement("small", slopes.slice(0, 1));
   }
   const steadiest = steadiestPair(slopes) ?? slopes;
   return { ...judgement("noisy", steadiest), evidence: slopes };
@@ -123,7 +140,8 @@ export function judgeFinally(slopes: readonly Slope[], claim: Claim): Judgement 
 /** The two neighbouring slopes that differ least for their size. */
 export function steadiestPair(slopes: readonly Slope[]): Slope[] | undefined {
   const unrest = ([a, b]: Slope[]) =>
-    (Math.abs(a.value - b.value) + a.blur) / (Math.abs(a.value) + Math.abs(b.value)) || Infinity;
+    (Math.abs(a.value - b.value) + a.blur + Math.abs(a.gap) / 2) /
+      (Math.abs(a.value) + Math.abs(b.value)) || Infinity;
   return slopes.slice(1).map((slope, i) => [slopes[i], slope])
     .reduce<Slope[] | undefined>((a, b) => a && unrest(a) <= unrest(b) ? a : b, undefined);
 }
@@ -148,7 +166,7 @@ function runsOf(all: readonly Slope[], claim: Claim): Run[] {
     const slopes = all.slice(i, i + 3);
     const { value } = slopes[1];
     const distance = Number.isFinite(claim.value) ? Math.abs(value - claim.value) : Infinity;
-    return { slopes, value, spread: spreadOf(slopes), distance };
+    return { slopes, value, spread: spreadOf(slopes), distance, finer: all.slice(0, i) };
   });
 }
 
@@ -162,13 +180,37 @@ function isPlateau(run: Run, claim: Claim): boolean {
   const excess = excessOf(run, claim);
   // The gap of a smooth model shrinks with the step. That of noise is as large as its slopes.
   const isSmooth = Math.abs(fine.gap) <= 0.1 * run.distance + 4 * fine.blur || isKink(run);
-  return value !== 0 && spread <= 0.02 * Math.abs(value) && isSmooth &&
+  return !isElsewhere(run, claim) && value !== 0 && spread <= 0.02 * Math.abs(value) && isSmooth &&
     fine.blur <= 0.1 * Math.abs(value) && 2 * spread + middle.blur < excess;
+}
+
+/** Wide steps may reach over a kink or a ripple, to another slope than the one at the point. */
+function isElsewhere(run: Run, claim: Claim): boolean {
+  const sidesWithClaim = ({ value, blur }: Slope) =>
+    Math.abs(value - claim.value) + blur < run.distance / 2;
+  return (isKink(run) && isBetweenSides(run.slopes[0], claim)) ||
+    run.finer.some((slope, i) =>
+      i > 0 && sidesWithClaim(slope) && sidesWithClaim(run.finer[i - 1])
+    );
+}
+
+/** Whether the claim holds within the blur of the fine steps, and truncation spoils the wide ones. */
+function isHiddenByBlur(slopes: readonly Slope[], claim: Claim): boolean {
+  const sharp = slopes.findIndex((slope) => !matches(slope, claim));
+  if (sharp < 0) return slopes.length > 0;
+  const [near, far] = slopes.slice(sharp).map(({ value }) => Math.abs(value - claim.value));
+  return sharp > 0 && far > 2 * near;
 }
 
 /** Truncation falls with the step. Slopes that part as it shrinks hide finer detail, or noise. */
 function converges({ slopes: [fine, middle, wide] }: Run): boolean {
   return Math.abs(fine.value - middle.value) <= Math.abs(middle.value - wide.value) + fine.blur;
+}
+
+/** At a stationary point, all of a slope is truncation, and falls with the step. */
+function fallsToZero({ slopes }: Run, claim: Claim): boolean {
+  const [fine, middle, wide] = slopes.map(({ value }) => Math.abs(value));
+  return fine > 0 && fine <= claim.vanishing && 3 * fine <= middle && 3 * middle <= wide;
 }
 
 function isKink({ slopes }: Run): boolean {
@@ -183,10 +225,9 @@ function isBetweenSides({ value, gap }: Slope, claim: Claim): boolean {
 }
 
 /** Finer steps measure the model's noise, which bounds what it can do to a run at wider ones. */
-function standsOutOfNoise(run: Run, slopes: readonly Slope[], claim: Claim): boolean {
-  const { slopes: [fine, middle], value, spread } = run;
-  const finer = slopes.filter(({ step }) => step < fine.step);
-  if (finer.length < 2 || slopes.some((slope) => confirms(slope, claim))) return false;
+function standsOutOfNoise(run: Run, claim: Claim): boolean {
+  const { slopes: [, middle], value, spread, finer } = run;
+  if (finer.length < 2 || isElsewhere(run, claim)) return false;
   const noise = Math.max(
     ...finer.map((s) => Math.max(Math.abs(s.value - value), Math.abs(s.gap) / 2) * s.step),
   );

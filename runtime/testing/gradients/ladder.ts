@@ -3,6 +3,9 @@ import {
   type Claim,
   confirms,
   isContradicted,
+  isFlat,
+  matches,
+  risesOnBothSides,
   sharpEnough,
   type Slope,
   steadiestPair,
@@ -55,6 +58,21 @@ export class Ladder {
     return this.#widest / 4;
   }
 
+  /** Stairs narrower than this are rounding, as of float32 behind a float64 field, not design. */
+  get treadStep(): number {
+    return Math.min(100 * this.firstStep, this.#widest / 100);
+  }
+
+  /** How far rounding may move a difference of outputs of this size. */
+  roundingOf(size: number): number {
+    return 8 * this.roundoff * Math.abs(size);
+  }
+
+  /** Whether a step within `factor` of this one has been taken. */
+  has(step: number, factor = 1.35): boolean {
+    return this.#rungs.some((rung) => rung.step < step * factor && step < rung.step * factor);
+  }
+
   async take(step: number): Promise<Rung> {
     const sides: Moved[] = [];
     for (const sign of [1, -1]) {
@@ -81,16 +99,21 @@ export class Ladder {
     const span = (hasForward ? up : 0) + (hasBackward ? down : 0);
     const [top, bottom] = [hasForward ? high : base, hasBackward ? low : base];
     const size = Math.max(Math.abs(top), Math.abs(bottom));
-    return {
-      step,
-      value: (top - bottom) / span,
-      gap: hasForward && hasBackward ? forward - backward : 0,
-      blur: (8 * this.roundoff * size + 2 * this.probe.noise[output]) / span,
-    };
+    const value = (top - bottom) / span;
+    const isOneSided = hasForward !== hasBackward;
+    const gap = isOneSided ? 0 : forward - backward;
+    // Unequal moves put the centre of the difference beside the point.
+    const offCentre = Math.abs(gap) * (Math.abs(up - down) / span + this.roundoff);
+    const blur = (this.roundingOf(size) + 4 * this.probe.noise[output]) / span + offCentre;
+    const hasLeapt = base !== 0 && Math.abs(gap) > Math.max(Math.abs(base) / step, Math.abs(value));
+    return { step, value, gap, blur, isOneSided, hasLeapt };
   }
 
+  /** From fine to wide, without the flat ones that only show how the output is rounded. */
   slopesOf(output: number): Slope[] {
-    return this.#rungs.flatMap((rung) => this.slopeAt(rung, output) ?? []);
+    const slopes = this.#rungs.flatMap((rung) => this.slopeAt(rung, output) ?? []);
+    const rise = slopes.find((slope) => slope.step <= this.treadStep && risesOnBothSides(slope));
+    return slopes.filter((slope) => !(rise && slope.step < rise.step && isFlat(slope)));
   }
 
   /** The step that would tell most about a claim, if any. `lean` is the way that helped before. */
@@ -100,7 +123,7 @@ export class Ladder {
     const [fine, wide] = [slopes[0], slopes.at(-1)];
     const ratio = this.#ratio;
     const isNew = (step: number | undefined | false): step is number =>
-      !!step && step >= this.#finest && steps.every((s) => Math.abs(Math.log(s / step)) > 0.3);
+      !!step && step >= this.#finest && !this.has(step);
     if (!fine || !wide) {
       // Either the step left the domain, or it was too small to change the input.
       return [steps.at(-1)! < this.#finest && this.#finest * 100, steps[0] / ratio ** 2].find(
@@ -108,25 +131,44 @@ export class Ladder {
       );
     }
 
-    const lone = slopes.find((slope) => confirms(slope, claim));
     const isFree = !isContradicted(slopes, claim);
-    const seconding = lone && isFree && [lone.step * 2, lone.step / 2].find(isNew);
-    if (seconding) return seconding;
-
-    const size = Math.max(Math.abs(claim.value) || 0, Math.abs(wide.value));
-    const shortfall = wide.blur / (sharpEnough(size, claim) / 8);
-    const canWiden = wide.step === steps.at(-1) && isFree;
-    if (shortfall > 1 && size > 0 && canWiden) {
-      const step = Math.min(wide.step * Math.max(shortfall, ratio), 1e4 * this.#widest);
-      if (isNew(step)) return step;
+    // A wide step that agrees is seconded only after the near ones have had their say.
+    const lone = slopes.findIndex((slope) => confirms(slope, claim));
+    const isHeard = slopes.length > 3 || slopes.slice(0, lone).every((s) => matches(s, claim));
+    if (lone >= 0 && isFree && isHeard) {
+      const second = [slopes[lone].step * 2, slopes[lone].step / 2].find(isNew);
+      if (second) return second;
     }
-    const wider = canWiden && wide.step * ratio <= this.#widest && wide.step * ratio;
-    const isClear = fine.blur < Math.max(Math.abs(claim.value) || 0, Math.abs(fine.value)) / 4;
-    const hasMoved = fine.value !== 0 || fine.gap !== 0 || slopes.length < 3;
-    const finer = isClear && hasMoved && steps[0] / ratio;
+
+    const sizeOf = ({ value }: Slope) => Math.max(Math.abs(claim.value) || 0, Math.abs(value));
+    const shortfall = (slope: Slope) => slope.blur / (sharpEnough(sizeOf(slope), claim) / 8);
+    const isBlurred = (slope: Slope) => slope.blur > sizeOf(slope) / 20;
+    const needsReach = isBlurred(fine) && slopes.filter((slope) => !isBlurred(slope)).length < 3;
+    if (isFree && wide.step === steps.at(-1) && (needsReach || shortfall(wide) > 1)) {
+      const isLinear = slopes.every(({ value, blur }) =>
+        Math.abs(value - wide.value) <= blur + wide.blur + 0.1 * Math.abs(wide.value)
+      );
+      const reach = wide.step < this.wideStep ? this.wideStep : isLinear ? 1e4 * this.#widest : 0;
+      const step = Math.min(wide.step * Math.max(shortfall(wide), ratio), reach);
+      if (sizeOf(wide) > 0 && isNew(step)) return step;
+    }
+
+    const wider = isFree && slopes.filter((slope) => slope.blur < 2 * sizeOf(slope))
+      .map(({ step }) => step * ratio)
+      .find((step) =>
+        step > this.firstStep && step <= this.#widest && !this.has(step, Math.sqrt(ratio))
+      );
+    const hasMoved = fine.step === steps[0] && (!isFlat(fine) || slopes.length < 3);
+    // A slope that is one-sided and unsettled has the edge of the domain close by.
+    const isNearEdge = fine.isOneSided && slopes.length >= 3;
+    const finer = fine.blur < sizeOf(fine) / 4 && hasMoved &&
+      steps[0] / ratio ** (isNearEdge ? 2 : 1);
     const countOf = (side: number) => steps.filter((s) => (s - this.firstStep) * side > 0).length;
-    // The first three steps surround the first, which settles a smooth model.
-    const goesWider = lean && slopes.length >= 3 ? lean === "wider" : countOf(1) < countOf(-1);
+    // The first steps surround the first, which settles a smooth model.
+    const isSurrounded = !isNew(this.firstStep * ratio) && !isNew(this.firstStep / ratio);
+    const goesWider = !isSurrounded
+      ? countOf(-1) > 0
+      : !isNearEdge && (lean ? lean === "wider" : countOf(1) < countOf(-1));
     const outward = (goesWider ? [wider, finer] : [finer, wider]).find(isNew);
     if (outward && steps.length < MOST_STEPS - 3) return outward;
 

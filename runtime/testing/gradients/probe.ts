@@ -16,7 +16,7 @@ export interface Moved {
 export class Probe {
   /** For each input element, the size of a change that is large for it. */
   readonly scales: Float64Array;
-  /** How far each output moved when `apply` was repeated. */
+  /** How far each output has been seen to stray from a smooth function. */
   readonly noise: Float64Array;
 
   constructor(
@@ -53,10 +53,15 @@ export class Probe {
       this.scales[position] * Math.cbrt(this.roundoffOf(block));
   }
 
-  /** Repeats `apply` to learn whether it is deterministic. */
+  /** Repeats `apply` to learn whether it is deterministic, and a few times more if it is not. */
   async measureNoise(): Promise<void> {
-    const { outputs } = await this.at(new Float64Array(this.inputs.length));
-    this.noise.set(outputs.map((value, i) => Math.abs(value - this.outputs.values[i]) || 0));
+    for (let repeat = 0; repeat < 5; repeat++) {
+      const { outputs } = await this.at(new Float64Array(this.inputs.length));
+      outputs.forEach((value, i) =>
+        this.noise[i] = Math.max(this.noise[i], Math.abs(value - this.outputs.values[i]) || 0)
+      );
+      if (!this.noise.some(Boolean)) return;
+    }
   }
 
   async at(wanted: Float64Array): Promise<Moved> {

@@ -69,7 +69,8 @@ export async function spendCalls(
   };
   for (const [done, input] of columns.entries()) {
     if ((done ? usable() : calls.left) < cost || endpoints.every(({ failure }) => failure)) break;
-    const isThorough = usable() - 2 >= cost * (columns.length - done);
+    const isThorough = done <= suspects.length ||
+      usable() - 2 >= cost * (columns.length - done);
     await checker.check(input, (steepest) => claimsFor(input, steepest), isThorough);
   }
   return checker.tallies;

@@ -1,0 +1,43 @@
+/** The compiler's second back end: a kernel as WebAssembly SIMD, in float64. */
+import type { BoundKernel, Kernel } from "../ir/ir.ts";
+import { assemble, Procedure } from "./assembler.ts";
+import { Expressions } from "./expressions.ts";
+import type { BoundProgram, Program } from "./group.ts";
+import { Library } from "./lanewise.ts";
+import { layOut } from "./layout.ts";
+import { Locals } from "./locals.ts";
+import { Statements } from "./statements.ts";
+
+const programs = new WeakMap<Kernel, Map<number, Program>>();
+
+/**
+ * A program that runs `lanes` evaluations at once: 2, 4 or 8. Throws a `WebAssembly.CompileError`
+ * for a kernel beyond the engine's limits.
+ */
+export function compileProgram({ kernel, data }: BoundKernel, lanes: number): BoundProgram {
+  const byLanes = programs.get(kernel) ?? new Map<number, Program>();
+  programs.set(kernel, byLanes);
+  const program = byLanes.get(lanes) ?? translate(kernel, lanes);
+  byLanes.set(lanes, program);
+  const { placements } = program.layout;
+  return { program, data: [...data].map(([{ id }, values]) => [placements[id].offset, values]) };
+}
+
+function translate(kernel: Kernel, lanes: number): Program {
+  const layout = layOut(kernel, lanes);
+  const library = new Library(kernel, lanes);
+  const main = new Procedure(["i32"], ["i32"]);
+  const values = new Expressions(main.code, new Locals(main), layout, library, lanes / 2);
+  const statements = new Statements(main, values);
+  statements.block(kernel.body);
+  main.code.int(0);
+  return {
+    id: crypto.randomUUID(),
+    module: new WebAssembly.Module(assemble(library.imports, [...library.procedures, main])),
+    lanes,
+    layout,
+    input: layout.placements[kernel.input.id],
+    output: layout.placements[kernel.output.id],
+    faults: statements.faults,
+  };
+}

@@ -1,0 +1,83 @@
+/** Runs a compiled program. A worker loads this file alone, and none of the compiler. */
+import { FLOAT_BINARY, FLOAT_UNARY } from "../ir/operations.ts";
+import type { Layout, Placement } from "./layout.ts";
+
+/** Survives a structured clone, and the clones share their machine code. */
+export interface Program {
+  readonly id: string;
+  readonly module: WebAssembly.Module;
+  readonly lanes: number;
+  readonly layout: Layout;
+  readonly input: Placement;
+  readonly output: Placement;
+  readonly faults: readonly string[];
+}
+
+/** A program with the values of one request. */
+export interface BoundProgram {
+  readonly program: Program;
+  readonly data: readonly (readonly [offset: number, values: Float64Array | Int32Array])[];
+}
+
+const PAGE = 2 ** 16;
+
+/** Seconds of open loops. The real model decides whether one that takes longer ever ends. */
+const MOST_ITERATIONS = 2 ** 30;
+
+/** By program. Weak, so that an idle service gives the memory back. */
+const groups = new Map<string, WeakRef<Group>>();
+const forgetter = new FinalizationRegistry<string>((id) => {
+  if (!groups.get(id)?.deref()) groups.delete(id);
+});
+
+/** One evaluation for each lane: fill `xs`, `run`, and read `ys` before anything else runs. */
+export class Group {
+  readonly xs: readonly Float64Array[];
+  readonly ys: readonly Float64Array[];
+  readonly #memory: ArrayBufferLike;
+  readonly #main: (fuel: number) => number;
+  #loaded?: WeakRef<BoundProgram>;
+
+  /** This thread's group for a program. Throws a `RangeError` if there is no memory for it. */
+  static of(program: Program): Group {
+    const known = groups.get(program.id)?.deref();
+    if (known) return known;
+    const group = new Group(program);
+    groups.set(program.id, new WeakRef(group));
+    forgetter.register(group, program.id);
+    return group;
+  }
+
+  private constructor({ module, lanes, layout, input, output }: Program) {
+    const pages = Math.ceil(layout.bytes / PAGE);
+    const memory = new WebAssembly.Memory({ initial: pages, maximum: pages });
+    const host = { ...FLOAT_UNARY, ...FLOAT_BINARY, memory };
+    this.#main = new WebAssembly.Instance(module, { host }).exports.main as () => number;
+    this.#memory = memory.buffer;
+    [this.xs, this.ys] = [input, output].map(({ offset, laneStride, length }) =>
+      Array.from(
+        { length: lanes },
+        (_, lane) => new Float64Array(memory.buffer, offset + lane * laneStride, length),
+      )
+    );
+  }
+
+  /** Returns why no lane has a result, if one of them faults. */
+  run(bound: BoundProgram, mostIterations = MOST_ITERATIONS): string | undefined {
+    if (this.#loaded?.deref() !== bound) {
+      for (const [offset, values] of bound.data) {
+        const Storage = values instanceof Int32Array ? Int32Array : Float64Array;
+        new Storage(this.#memory, offset, values.length).set(values);
+      }
+      this.#loaded = new WeakRef(bound);
+    }
+    try {
+      const status = this.#main(mostIterations);
+      return status ? bound.program.faults[status - 1] : undefined;
+    } catch (error) {
+      // WebAssembly traps on -2³¹ / -1, where the IR wraps.
+      if (error instanceof WebAssembly.RuntimeError) return `the kernel trapped (${error.message})`;
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,101 @@
+/** A kernel's locals: its variables, its constants, and the values that one statement reuses. */
+import type { Expr, Variable } from "../ir/ir.ts";
+import { operands } from "../ir/walk.ts";
+import type { Procedure } from "./assembler.ts";
+import type { ValueType } from "./opcodes.ts";
+
+/** A uniform int or bool is a plain i32. Everything else is held in vectors. */
+export function isScalar({ type, varying }: Expr | Variable): boolean {
+  return !varying && type !== "float";
+}
+
+export class Locals {
+  readonly #procedure: Procedure;
+  readonly #variables = new Map<Variable, number[]>();
+  readonly #constants = new Map<string, number>();
+  readonly #shapes = new Map<string, number>();
+  readonly #numbers = new Map<Expr, number>();
+  readonly #temporaries: Record<ValueType, number[]> = { i32: [], f64: [], v128: [] };
+  #taken = { i32: 0, f64: 0, v128: 0 };
+  #known = new Map<string, number>();
+  #repeated = new Set<number>();
+
+  constructor(procedure: Procedure) {
+    this.#procedure = procedure;
+  }
+
+  /** The local for vector `k` of a variable. A uniform variable has only one. */
+  variable(variable: Variable, k: number): number {
+    const locals = this.#variables.get(variable) ?? [];
+    this.#variables.set(variable, locals);
+    const type = isScalar(variable) ? "i32" : "v128";
+    return locals[variable.varying ? k : 0] ??= this.#procedure.local(type);
+  }
+
+  /** V8 would build a vector constant anew in every iteration, so each is made once, on entry. */
+  constant(lanes: Float64Array | Int32Array): number {
+    const key = new Int32Array(lanes.buffer).join();
+    if (!this.#constants.has(key)) {
+      const local = this.#procedure.local("v128");
+      this.#procedure.prologue.vector(lanes).set(local);
+      this.#constants.set(key, local);
+    }
+    return this.#constants.get(key)!;
+  }
+
+  /** Starts on a statement's expressions, and forgets the values of the statement before. */
+  begin(roots: readonly Expr[]): void {
+    this.#taken = { i32: 0, f64: 0, v128: 0 };
+    this.#known = new Map();
+    this.#repeated = new Set();
+    const seen = new Set<number>();
+    const visit = (expr: Expr) => {
+      const number = this.numberOf(expr);
+      if (seen.has(number)) return void this.#repeated.add(number);
+      seen.add(number);
+      operands(expr).forEach(visit);
+    };
+    roots.forEach(visit);
+  }
+
+  isRepeated(expr: Expr): boolean {
+    return this.#repeated.has(this.numberOf(expr));
+  }
+
+  /** Equal for expressions of the same form. */
+  numberOf(expr: Expr): number {
+    let number = this.#numbers.get(expr);
+    if (number === undefined) {
+      const shape = [expr.kind, expr.type, detailOf(expr)]
+        .concat(operands(expr).map((operand) => String(this.numberOf(operand)))).join();
+      number = this.#shapes.get(shape) ?? this.#shapes.size;
+      this.#shapes.set(shape, number);
+      this.#numbers.set(expr, number);
+    }
+    return number;
+  }
+
+  /** Good until the next statement. */
+  temporary(type: ValueType): number {
+    return this.#temporaries[type][this.#taken[type]++] ??= this.#procedure.local(type);
+  }
+
+  recall(key: string): number | undefined {
+    return this.#known.get(key);
+  }
+
+  /** A temporary that `recall` will find. */
+  remember(key: string, type: ValueType): number {
+    const local = this.temporary(type);
+    this.#known.set(key, local);
+    return local;
+  }
+}
+
+function detailOf(expr: Expr): string {
+  if (expr.kind === "const") return Object.is(expr.value, -0) ? "-0" : String(expr.value);
+  if (expr.kind === "get") return String(expr.variable.id);
+  if (expr.kind === "toFloat") return String(expr.unsigned);
+  if (expr.kind !== "load") return "op" in expr ? expr.op : "";
+  return `${expr.buffer.id} ${typeof expr.base === "number" ? expr.base : `v${expr.base.id}`}`;
+}

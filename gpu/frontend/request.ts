@@ -33,8 +33,9 @@ export type Leaf = number | boolean | string | bigint | Float64Array;
 export function isShaped(
   value: unknown,
 ): value is { shape: number[]; dtype: string; data: Float64Array } {
-  const { shape, data } = (value ?? {}) as Record<string, unknown>;
-  return Array.isArray(shape) && ArrayBuffer.isView(data);
+  const { shape, dtype, data } = (value ?? {}) as Record<string, unknown>;
+  return ArrayBuffer.isView(data) && Array.isArray(shape) && typeof dtype === "string" &&
+    Object.keys(value!).length === 3;
 }
 
 /** Whether a value is a list or an object with nothing but data in it. */

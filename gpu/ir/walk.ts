@@ -58,7 +58,7 @@ export function eachRead(statement: Statement, visit: (variable: Variable) => vo
 }
 
 /** Rewrites an expression from its leaves up. */
-export function mapExpr(expr: Expr, change: (expr: Expr) => Expr): Expr {
+function mapExpr(expr: Expr, change: (expr: Expr) => Expr): Expr {
   if (expr.kind === "const" || expr.kind === "get") return change(expr);
   if (expr.kind === "load") return change({ ...expr, index: mapExpr(expr.index, change) });
   const a = mapExpr(expr.a, change);
@@ -68,7 +68,7 @@ export function mapExpr(expr: Expr, change: (expr: Expr) => Expr): Expr {
   return change({ ...expr, condition: mapExpr(expr.condition, change), a, b });
 }
 
-/** Applies `mapExpr` to the expressions of a statement itself. */
+/** Rewrites the expressions of a statement itself, each from its leaves up. */
 export function mapExpressions(statement: Statement, change: (expr: Expr) => Expr): Statement {
   const map = (expr: Expr) => mapExpr(expr, change);
   switch (statement.kind) {

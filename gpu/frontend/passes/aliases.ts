@@ -1,5 +1,5 @@
 /** Which pointers are sure to differ while a loop runs, as `u` and `next` do through every swap. */
-import type { Block, CountedLoop, Variable } from "../../ir/ir.ts";
+import type { Block, CountedLoop, Statement, Variable } from "../../ir/ir.ts";
 import { eachRead, eachStatement } from "../../ir/walk.ts";
 
 /** The pairs of pointers that may be equal, as "id id" in both orders. */
@@ -20,8 +20,25 @@ export function findApart(body: Block, shared: ReadonlyMap<Variable, object>) {
     ].map((pair) => pair.join(" ")));
   }
 
+  /** For each statement, the block's own pointers that nothing reads after it. */
+  function lastReadsIn(block: Block): Map<Statement, Variable[]> {
+    const last = new Map<Variable, Statement>();
+    for (const statement of block) {
+      if (statement.kind === "let" && shared.has(statement.variable)) {
+        last.set(statement.variable, statement);
+      }
+      if (last.size === 0) continue;
+      eachStatement(
+        [statement],
+        (it) => eachRead(it, (read) => last.has(read) && last.set(read, statement)),
+      );
+    }
+    return Map.groupBy(last.keys(), (pointer) => last.get(pointer)!);
+  }
+
   function visit(block: Block, before: Aliases, atBreaks: Aliases): Aliases {
     let aliases = before;
+    const lastReads = lastReadsIn(block);
     for (const statement of block) {
       if ("variable" in statement && shared.has(statement.variable)) {
         const { variable, value } = statement;
@@ -41,6 +58,8 @@ export function findApart(body: Block, shared: ReadonlyMap<Variable, object>) {
         if (statement.kind === "for") atLoop.set(statement, aliases);
         aliases = aliases.union(leaving);
       }
+      // Forgetting the dead keeps the set small in long unrolled code.
+      for (const pointer of lastReads.get(statement) ?? []) aliases = assign(aliases, pointer);
     }
     return aliases;
   }

@@ -1,6 +1,6 @@
 /** The memory that a model allocates, as the tracer sees it before buffers are laid out. */
 import type { Buffer, SourceLocation, Variable } from "../../ir/ir.ts";
-import type { Freeze, Range, Setting, TypedName } from "./values.ts";
+import type { Freeze, Range, Setting, TypedName } from "./terms.ts";
 
 /** A typed array's kind, or what a list holds. */
 export type Element = TypedName | "number" | "boolean";

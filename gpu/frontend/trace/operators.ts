@@ -149,7 +149,7 @@ function equals(t: Tracer, a: Value, b: Value, strict: boolean): boolean | Bool 
 }
 
 /** Both operands as ints, where one is a computed int. Only then is a setting worth pinning. */
-export function asWholes(t: Tracer, a: Numeric, b: Numeric): [Whole, Whole] | undefined {
+function asWholes(t: Tracer, a: Numeric, b: Numeric): [Whole, Whole] | undefined {
   if (isKnown(a) && isKnown(b)) return undefined;
   if ([a, b].some((value) => is(value, "float") && value.whole === undefined)) return undefined;
   const [p, q] = [asWhole(t, a), asWhole(t, b)];

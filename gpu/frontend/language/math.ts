@@ -1,5 +1,13 @@
-import { floatBinary, floatUnary, intUnary } from "../../ir/build.ts";
-import type { FloatBinaryOp } from "../../ir/ir.ts";
+import {
+  compare,
+  constant,
+  floatBinary,
+  floatUnary,
+  intUnary,
+  logic,
+  select,
+} from "../../ir/build.ts";
+import type { Expr, FloatBinaryOp } from "../../ir/ir.ts";
 import { MATH_UNARY_OPS } from "../../ir/operations.ts";
 import { defineInt, extremum, INT32, intExpr, isWhole, rangeOf } from "../trace/integers.ts";
 import { binary, bitwise, countLeadingZeros } from "../trace/operators.ts";
@@ -63,16 +71,33 @@ function extreme(op: "min" | "max"): Rule {
 }
 
 function hypot(t: Tracer, args: Numeric[]): Value {
+  if (t.faithful && args.length === 3) return compensatedHypot(t, args);
   if (args.length > 2) refuseIfFaithful(t);
   return args.length > 1
     ? args.reduce((a, b) => floats("hypot")(t, a, b))
     : unary(t, "abs", args[0]);
 }
 
+/** As V8 rounds it: a compensated sum of the squares, scaled by the largest operand. */
+function compensatedHypot(t: Tracer, args: Numeric[]): Value {
+  const op = (name: FloatBinaryOp, a: Expr, b: Expr) => t.share(floatBinary(name, a, b));
+  const sizes = args.map((x) => t.share(floatUnary("abs", floatExpr(t, x))));
+  const largest = sizes.reduce((a, b) => op("max", a, b));
+  const [a, b, c] = sizes.map((size) => op("div", size, largest)).map((x) => op("mul", x, x));
+  const partial = op("add", a, b);
+  const lost = op("sub", op("sub", partial, a), b);
+  const result = op("mul", floatUnary("sqrt", op("add", partial, op("sub", c, lost))), largest);
+  const [zero, infinity] = [0, Infinity].map((value) => constant("float", value));
+  const infinite = sizes.map((size) => compare("eq", size, infinity)).reduce((p, q) =>
+    logic("or", p, q)
+  );
+  return float(select(infinite, infinity, select(compare("eq", largest, zero), zero, result)));
+}
+
 /** Taking the arguments two at a time rounds differently from V8. */
 function refuseIfFaithful(t: Tracer): void {
   if (t.faithful) {
-    t.refuse("Math.hypot of more than two numbers exactly", "Write Math.sqrt of a sum of squares.");
+    t.refuse("Math.hypot of this many numbers exactly", "Write Math.sqrt of a sum of squares.");
   }
 }
 

@@ -253,6 +253,8 @@ class Writer {
   #copy(to: Layout, at: Whole, from: Layout, start: Whole, count: Whole, moves: boolean): void {
     const t = this.#t;
     const [target, source] = [anchorOf(to), anchorOf(from)];
+    // An object that is in the list twice is copied from its first place.
+    this.#storeKnown(source);
     if (!moves) update(t, source.group, { frozen: SHARED });
     if (source.group.state.frozen) update(t, target.group, { frozen: source.group.state.frozen });
     if (to.kind === "column" || source.holey) {
@@ -276,12 +278,19 @@ class Writer {
     }
   }
 
+  #storeKnown(column: Column): void {
+    for (const [index, value] of this.#known?.get(column) ?? []) {
+      storeElement(this.#t, column, index, value);
+    }
+    this.#known?.delete(column);
+  }
+
   /** Makes each column that is wholly known data from the host, and stores the other numbers. */
   flush(): void {
     const t = this.#t;
     for (const [column, known] of this.#known ?? []) {
       if (known.size < column.site!.length) {
-        for (const [index, value] of known) storeElement(t, column, index, value);
+        this.#storeKnown(column);
         continue;
       }
       const values = Array.from({ length: known.size }, (_, index) => known.get(index));

@@ -167,3 +167,17 @@ Deno.test("a faithful kernel keeps every bit, and faults where the model prints"
       assert.match(refusal.construct, /hypot/);
     },
   ));
+
+Deno.test("a faithful hypot of three numbers has V8's bits", () =>
+  withModules(
+    moduleOf(`return { y: u.map((v, i) => Math.hypot(v, u[i >> 3 & 7] * p, u[i >> 6])) };`),
+    async (model) => {
+      const x = floats(5000);
+      x.data.set([0, -0, NaN, Infinity, 1e300, 1e-300]);
+      const given = request({ x });
+      const { apply } = await import(model.moduleUrl);
+      assert.deepEqual([...interpret(await compiled(model, { ...given, faithful: true }))], [
+        ...apply(given.inputs).y,
+      ]);
+    },
+  ));

@@ -111,6 +111,9 @@ const CASES = {
   "older and newer ways to call and copy": [
     `let s = 0; for (const i in sizes) s += sizes[i] * p + (i + 1).length; return { y: [s, Math.max.apply(null, u), function (v) { return v * this.k; }.call({ k: p }, 2), ...u.with(-2, p).copyWithin(3, 1, -4), parseInt("12", 8)] };`,
   ],
+  "one object many times in a list": [
+    `const one = { v: p, w: dt }, list = new Array(n).fill(0).map(() => one); return { y: u.map((v, i) => v * list[i].v + list[i].w) };`,
+  ],
   "a clone": [
     `const a = { v: [p, 2], u }, b = structuredClone(a); b.v[0]++; b.u[1] = 0; return { y: [...a.v, ...b.v, ...a.u, ...b.u] };`,
   ],

@@ -4,6 +4,9 @@ import { commandArguments } from "./runtime/installation.ts";
 if (Deno.args[0] === "__call-worker") {
   // A server runs its handlers in copies of this program, since only a process can be killed.
   await (await import("./runtime/server/call_worker.ts")).runCallWorker();
+} else if (Deno.args[0] === "__shard") {
+  // One task of a Slurm job array.
+  Deno.exit(await (await import("./cli/shard.ts")).runShardCommand(Deno.args.slice(1)));
 } else {
   const { main } = await import("./cli/program.ts");
   // Exits outright, so that a timer which a handler left running does not hold up the command.

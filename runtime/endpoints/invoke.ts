@@ -1,6 +1,7 @@
 import { InvalidOutputError, UsageError } from "../errors.ts";
 import type { Api } from "../project/load_api.ts";
 import { recordRun } from "../runs/record_run.ts";
+import { printAtLevel } from "../runs/streams.ts";
 import type { ParseContext } from "../schemas/field.ts";
 import { parse } from "../schemas/parse.ts";
 import type { NamedSizes } from "../schemas/sizes.ts";
@@ -62,6 +63,10 @@ export async function invoke(
       () => answer(call, request, { ...parsing, side: "output" }, options.onPartial),
     );
   }).finally(() => life.ended = true);
+  if (endpoint.gradient && settings.executor !== "local" && call.device === undefined) {
+    const reason = `${endpoint.handler} takes no finite differences`;
+    printAtLevel(settings, "warning", `--executor had no effect: ${reason}`);
+  }
   return { value, device: call.device };
 }
 

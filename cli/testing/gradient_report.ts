@@ -42,7 +42,8 @@ function describeEndpoint(report: EndpointReport, all: CheckReport, maxFailures:
       "as happens when a model is noisy or sharply curved.",
     kink && `At a kink, between the slopes of its two sides: ${derivatives(kink)}.`,
     small && `Too small to measure: ${derivatives(small)}.`,
-    !error && checks === 0 && "Nothing was compared. Try other inputs.",
+    status === "inconclusive" && !noisy &&
+    "No derivative other than zero was compared. Try other inputs.",
     !error && isSample && `Compared at ${report.inputs} of ${all.inputs} input elements and ` +
       `${report.outputs} of ${all.outputs} output elements; see --max-evals.`,
   ].filter(Boolean);

@@ -9,6 +9,7 @@ import {
   judgeFinally,
   type Judgement,
   matches,
+  matchesClosely,
   risesOnBothSides,
   type Slope,
 } from "./judge.ts";
@@ -39,7 +40,9 @@ export class ColumnChecker {
   readonly #leans = new Map<Block, Direction>();
   /** For each output, the largest change over an input's scale that was measured. */
   readonly #rowPeaks: Float64Array;
-  /** The same for each output array. */
+  /** For each output, the largest slope. */
+  readonly #rowSlopes: Float64Array;
+  /** For each output array, the largest change. */
   readonly #arrayPeaks = new Map<Block, number>();
 
   constructor(
@@ -49,6 +52,7 @@ export class ColumnChecker {
   ) {
     this.tallies = new Map(endpoints.map((claims) => [claims, new Tally()]));
     this.#rowPeaks = new Float64Array(probe.outputs.length);
+    this.#rowSlopes = new Float64Array(probe.outputs.length);
   }
 
   /**
@@ -109,10 +113,12 @@ export class ColumnChecker {
       const slope = ladder.slopeAt(rung, output);
       const size = Math.abs(slope?.value ?? 0);
       if (size * rung.step <= 2 * this.probe.noise[output]) return false;
+      // An output that moves clearly on one side and not at all on the other has a kink there.
+      const isKink = size > 4 * slope!.blur && Math.abs(Math.abs(slope!.gap) / size - 2) < 1e-3;
       const isStair = isFlat(first!) && risesOnBothSides(slope!);
       hasStairs ||= isStair;
       // Any other slope belongs to a region further off.
-      return isStair || size <= 2 * first!.blur;
+      return isStair || (size <= 2 * first!.blur && !isKink);
     });
     if (hasStairs && ladder.canClimb && !ladder.has(ladder.treadStep)) {
       await ladder.take(ladder.treadStep);
@@ -160,11 +166,13 @@ export class ColumnChecker {
       // An output that is not a number, such as a masked cell, has no derivative.
       if (!Number.isFinite(outputs.values[output])) continue;
       const first = slopes[output];
-      const claim = { value: values[output], rtol, slack: slacks[output], vanishing };
+      const grain = 2 ** -22 * Math.abs(outputs.values[output]);
+      const claim = { value: values[output], rtol, slack: slacks[output], vanishing, grain };
       const entry = { tally, output, claim, first };
-      if (!first || first.hasLeapt || !matches(first, claim)) open.push(entry);
+      if (!first || !matchesClosely(first, claim)) open.push(entry);
       else if (confirms(first, claim)) {
         tally.counts.agrees++;
+        tally.hasNonzero ||= claim.value !== 0;
         this.#measured(output, first.value, ladder);
       } else if (first.blur <= 0.01 * peaks[output]) {
         tally.counts[claim.value ? "small" : "agrees"]++;
@@ -173,6 +181,7 @@ export class ColumnChecker {
   }
 
   #measured(output: number, slope: number, { input }: Ladder): void {
+    this.#rowSlopes[output] = Math.max(this.#rowSlopes[output], Math.abs(slope));
     const change = Math.abs(slope) * this.probe.scales[input];
     if (change <= this.#rowPeaks[output]) return;
     this.#rowPeaks[output] = change;
@@ -182,7 +191,9 @@ export class ColumnChecker {
 
   #record({ tally, output, claim, first }: Open, judgement: Judgement, ladder: Ladder): void {
     const { inputs, outputs, scales, noise } = this.probe;
-    const { outcome, evidence, measured, uncertainty } = judgement;
+    const { evidence, measured, uncertainty } = judgement;
+    // What noise hides need not be small.
+    const outcome = judgement.outcome === "small" && noise[output] ? "noisy" : judgement.outcome;
     if (outcome === "agrees" || outcome === "wrong") {
       this.#measured(output, measured, ladder);
       const ratio = evidence[0].step / ladder.firstStep;
@@ -196,6 +207,7 @@ export class ColumnChecker {
     }
     if (outcome !== "wrong" && outcome !== "noisy") {
       tally.counts[outcome]++;
+      tally.hasNonzero ||= outcome !== "small" && claim.value !== 0;
       if (outcome === "agrees" && !(first && matches(first, claim))) tally.counts.retried++;
       return;
     }
@@ -206,7 +218,8 @@ export class ColumnChecker {
     const rounding = ladder.roundingOf(outputs.values[output]) / (2 * ladder.firstStep);
     const isRounding = () =>
       distance <= rounding &&
-      (Math.abs(measured) <= uncertainty || distance * scale <= 1e-3 * this.#rowPeaks[output]);
+      (Math.abs(measured) <= uncertainty ||
+        distance <= 1e-3 * Math.min(this.#rowPeaks[output] / scale, this.#rowSlopes[output]));
     const peers = () => this.#arrayPeaks.get(outputs.blockAt(output)) ?? 0;
     // Noise always hides the smallest derivatives, which matters only while they could be large.
     const misses = evidence.filter(({ step }) => step <= 4 * ladder.wideStep)
@@ -215,7 +228,7 @@ export class ColumnChecker {
     const error = evidence.length === 0 && ladder.error ? describeError(ladder.error) : undefined;
     const names = { input: inputs.nameOf(ladder.input), output: outputs.nameOf(output) };
     tally.charge({
-      finding: { ...judgement, ...names, claimed: claim.value, error },
+      finding: { ...judgement, ...names, outcome, claimed: claim.value, error },
       stands: outcome === "wrong" ? () => !isRounding() : () => !isMinor(),
     });
   }

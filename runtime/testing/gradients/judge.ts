@@ -25,6 +25,8 @@ export interface Claim {
   readonly slack: number;
   /** A derivative that is taken for zero when no step can measure it. */
   readonly vanishing: number;
+  /** The least change that the output is sure to show, even if float32 lies behind it. */
+  readonly grain: number;
 }
 
 /**
@@ -69,6 +71,11 @@ export function matches({ value, blur }: Slope, claim: Claim): boolean {
     Math.abs(value - claim.value) <= claim.rtol * Math.abs(claim.value) + claim.slack + blur;
 }
 
+/** Whether one step is enough: noise may land within `rtol` of a wrong claim, but hardly this near. */
+export function matchesClosely(slope: Slope, claim: Claim): boolean {
+  return !slope.hasLeapt && matches(slope, { ...claim, rtol: Math.min(claim.rtol, 0.002) });
+}
+
 /** The largest blur at which a slope says something of a derivative of this size. */
 export function sharpEnough(size: number, { rtol }: Claim): number {
   return Math.min(Math.max(rtol, 0.01), 0.2) / 2 * Math.abs(size);
@@ -89,9 +96,7 @@ export function judgeEarly(slopes: readonly Slope[], claim: Claim): Judgement | 
   const runs = runsOf(slopes, claim);
   const plateau = runs.find((run) => isPlateau(run, claim));
   // One step may agree by chance, and a wide one may smooth the model into what is claimed.
-  const agreed = slopes.findIndex((slope, i) =>
-    i > 0 && confirms(slope, claim) && confirms(slopes[i - 1], claim)
-  );
+  const agreed = findAgreement(slopes, claim, 0.01);
   if (agreed > 0 && !(plateau && plateau.slopes[0].step < slopes[agreed - 1].step)) {
     return judgement("agrees", slopes.slice(agreed - 1, agreed + 1));
   }
@@ -116,22 +121,24 @@ export function judgeFinally(slopes: readonly Slope[], claim: Claim): Judgement 
   );
   if (close) return judgement("agrees", close.slopes);
 
-  const isVanishing = Math.abs(claim.value) <= claim.vanishing;
-  if (isVanishing && slopes.some(({ value }) => Math.abs(value) <= claim.vanishing)) {
-    const flattest = slopes.toSorted((a, b) => Math.abs(a.value) - Math.abs(b.value))[0];
-    return judgement(claim.value === 0 ? "agrees" : "small", [flattest]);
-  }
+  const flattest = Math.abs(claim.value) <= claim.vanishing &&
+    slopes.find(({ value, blur }) => Math.abs(value) + blur <= claim.vanishing);
+  if (flattest) return judgement("agrees", [flattest]);
   // An output that does not move.
-  const isRefuted = (run: Run) => run.slopes.every((slope) => !matches(slope, claim));
+  const isRefuted = ({ slopes: [, middle, wide] }: Run) =>
+    !matches(middle, claim) &&
+    (slopes.every(isFlat) || !(Math.abs(claim.value) * wide.step <= claim.grain));
   const still = runs.findLast((run) => run.value === 0 && run.spread === 0 && isRefuted(run));
   if (still && !slopes.some((slope) => confirms(slope, claim))) {
     return judgement("wrong", still.slopes);
   }
   const rough = runs.find((run) => standsOutOfNoise(run, claim));
   if (rough) return judgement("wrong", rough.slopes);
+  const agreed = findAgreement(slopes, claim, Infinity);
+  if (agreed > 0) return judgement("agrees", slopes.slice(agreed - 1, agreed + 1));
   if (isHiddenByBlur(slopes, claim)) {
     const sharp = slopes.filter((slope) => confirms(slope, claim));
-    return sharp.length ? judgement("agrees", sharp) : judgement("small", slopes.slice(0, 1));
+    return sharp.length ? judgement("agrees", sharp) : judgement("small", slopes);
   }
   const steadiest = steadiestPair(slopes) ?? slopes;
   return { ...judgement("noisy", steadiest), evidence: slopes };
@@ -144,6 +151,16 @@ export function steadiestPair(slopes: readonly Slope[]): Slope[] | undefined {
       (Math.abs(a.value) + Math.abs(b.value)) || Infinity;
   return slopes.slice(1).map((slope, i) => [slopes[i], slope])
     .reduce<Slope[] | undefined>((a, b) => a && unrest(a) <= unrest(b) ? a : b, undefined);
+}
+
+/** The wider of two neighbours that confirm the claim, and differ by at most `share` of it. */
+function findAgreement(slopes: readonly Slope[], claim: Claim, share: number): number {
+  return slopes.findIndex((slope, i) => {
+    const finer = slopes[i - 1];
+    return i > 0 && confirms(slope, claim) && confirms(finer, claim) &&
+      !(Math.abs(slope.value - finer.value) >
+        share * Math.abs(claim.value) + claim.slack + finer.blur);
+  });
 }
 
 function judgement(outcome: Outcome, evidence: readonly Slope[]): Judgement {
@@ -186,9 +203,9 @@ function isPlateau(run: Run, claim: Claim): boolean {
 
 /** Wide steps may reach over a kink or a ripple, to another slope than the one at the point. */
 function isElsewhere(run: Run, claim: Claim): boolean {
-  const sidesWithClaim = ({ value, blur }: Slope) =>
-    Math.abs(value - claim.value) + blur < run.distance / 2;
-  return (isKink(run) && isBetweenSides(run.slopes[0], claim)) ||
+  const sidesWithClaim = ({ value, blur, gap }: Slope) =>
+    Math.abs(value - claim.value) + blur + Math.abs(gap) / 4 < run.distance / 3;
+  return isBetweenSides(run.slopes[0], claim) ||
     run.finer.some((slope, i) =>
       i > 0 && sidesWithClaim(slope) && sidesWithClaim(run.finer[i - 1])
     );
@@ -199,7 +216,7 @@ function isHiddenByBlur(slopes: readonly Slope[], claim: Claim): boolean {
   const sharp = slopes.findIndex((slope) => !matches(slope, claim));
   if (sharp < 0) return slopes.length > 0;
   const [near, far] = slopes.slice(sharp).map(({ value }) => Math.abs(value - claim.value));
-  return sharp > 0 && far > 2 * near;
+  return sharp > 0 && far > (sharp > 1 ? 1 : 2) * near;
 }
 
 /** Truncation falls with the step. Slopes that part as it shrinks hide finer detail, or noise. */

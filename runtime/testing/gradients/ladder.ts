@@ -133,7 +133,7 @@ export class Ladder {
 
     const isFree = !isContradicted(slopes, claim);
     // A wide step that agrees is seconded only after the near ones have had their say.
-    const lone = slopes.findIndex((slope) => confirms(slope, claim));
+    const lone = slopes.findLastIndex((slope) => confirms(slope, claim));
     const isHeard = slopes.length > 3 || slopes.slice(0, lone).every((s) => matches(s, claim));
     if (lone >= 0 && isFree && isHeard) {
       const second = [slopes[lone].step * 2, slopes[lone].step / 2].find(isNew);
@@ -166,9 +166,11 @@ export class Ladder {
     const countOf = (side: number) => steps.filter((s) => (s - this.firstStep) * side > 0).length;
     // The first steps surround the first, which settles a smooth model.
     const isSurrounded = !isNew(this.firstStep * ratio) && !isNew(this.firstStep / ratio);
+    // One more step may make a plateau of the two widest.
+    const isSettling = Math.abs((slopes.at(-2)?.value ?? NaN) / wide.value - 1) < 0.02;
     const goesWider = !isSurrounded
       ? countOf(-1) > 0
-      : !isNearEdge && (lean ? lean === "wider" : countOf(1) < countOf(-1));
+      : isSettling || (!isNearEdge && (lean ? lean === "wider" : countOf(1) < countOf(-1)));
     const outward = (goesWider ? [wider, finer] : [finer, wider]).find(isNew);
     if (outward && steps.length < MOST_STEPS - 3) return outward;
 

@@ -37,25 +37,28 @@ const MOST_KEPT = 20_000;
 
 export class Tally {
   readonly counts = { agrees: 0, retried: 0, kink: 0, small: 0, wrong: 0, noisy: 0 };
+  /** Whether anything but a zero was confirmed. */
+  hasNonzero = false;
   inputs = 0;
   outputs = 0;
   readonly #charges: Charge[] = [];
 
   charge(charge: Charge): void {
     if (this.#charges.length < MOST_KEPT) this.#charges.push(charge);
-    else this.counts[charge.stands() ? charge.finding.outcome : "small"]++;
+    else this.counts[outcomeOf(charge)]++;
   }
 
   report(endpoint: EndpointName, error: string | undefined): EndpointReport {
     const findings = this.#charges.filter(({ stands }) => stands()).map(({ finding }) => finding);
     const counts = { ...this.counts };
-    counts.small += this.#charges.length - findings.length;
-    for (const { outcome } of findings) counts[outcome]++;
+    for (const charge of this.#charges) counts[outcomeOf(charge)]++;
     findings.sort((a, b) =>
       b.outcome.localeCompare(a.outcome) || severity(b) - severity(a) || errorOf(b) - errorOf(a)
     );
     const hasFailed = error !== undefined || counts.wrong > 0 || findings.some((f) => f.error);
-    const isSettled = counts.noisy === 0 && counts.agrees + counts.kink > 0;
+    // Zeros that agree say nothing of the derivatives that could not be measured.
+    const isSettled = counts.noisy === 0 && counts.agrees + counts.kink > 0 &&
+      (this.hasNonzero || counts.small === 0);
     const status = hasFailed ? "failed" : isSettled ? "passed" : "inconclusive";
     return {
       endpoint,
@@ -67,6 +70,10 @@ export class Tally {
       error,
     };
   }
+}
+
+function outcomeOf({ finding: { outcome }, stands }: Charge): Judgement["outcome"] {
+  return stands() ? outcome : outcome === "wrong" ? "agrees" : "small";
 }
 
 function errorOf({ claimed, measured }: Finding): number {

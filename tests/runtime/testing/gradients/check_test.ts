@@ -109,7 +109,8 @@ Deno.test("maxOutputSamples bounds the calls to a VJP", async () => {
 });
 
 Deno.test("noise that no step overcomes is not called a wrong gradient, nor a pass", async () => {
-  for (const noise of [jitter, Math.random]) {
+  let draws = 0;
+  for (const noise of [jitter, () => jitter(draws++)]) {
     const report = await check(
       exportsOf(elementwise((x) => 1e-6 * x + noise(x), () => 1e-6)),
       point(2),
@@ -121,6 +122,11 @@ Deno.test("noise that no step overcomes is not called a wrong gradient, nor a pa
 Deno.test("a check that compares nothing does not pass", async () => {
   const masked = await check(exportsOf(elementwise(() => NaN, () => 0)), point(3));
   assert.deepEqual(statuses(masked), Array(3).fill("inconclusive"));
+  const drowned = { ...elementwise((x) => 1e20 + x, () => 2), dtype: "float32" };
+  assert.deepEqual(
+    statuses(await check(exportsOf(drowned), point(3))),
+    Array(3).fill("inconclusive"),
+  );
   await assert.rejects(check(exportsOf(sine), { x: [] }), /no derivative to check.*x.*empty/s);
   const { InputSchema, OutputSchema, apply } = exportsOf(sine);
   await assert.rejects(
@@ -157,7 +163,7 @@ Deno.test("a given step is the first, and others are tried if it does not serve"
     apply: (inputs) => (seen.push(inputs.x.data[0]), right.apply(inputs)),
   };
   await check(exports, { x: [1] }, { eps: 7, epsFor: new Map([["x", 0.125]]) });
-  assert.deepEqual(seen, [1, 1, 1.125, 0.875]);
+  assert.deepEqual(seen.slice(0, 4), [1, 1, 1.125, 0.875]);
   for (const eps of [1e-30, 1e-15, 3, 1e3]) {
     assert.deepEqual(statuses(await check(exports, { x: [1] }, { eps })), PASSED, `eps ${eps}`);
   }

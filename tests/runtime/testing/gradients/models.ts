@@ -166,6 +166,10 @@ export const DEGENERATE = {
     elementwise((x, i) => i ? sin(x) ** 2 + cos(x) ** 2 - 1 : x, (x, i) => i ? 1e-17 * x : 1),
     spread(8, -3, 3),
   ],
+  "float32 gradient of rounding size at a minimum": [
+    single(summed((x) => (x - 1) ** 2, () => 1e-7, { offset: 1 })),
+    [1, 1],
+  ],
   "masked output": [elementwise((x, i) => i ? x : NaN, (_, i) => i ? 1 : NaN), [1, 2]],
   "float32 relu above a large offset": [
     single(elementwise((x) => 1e4 + Math.max(x, 0), (x) => +(x > 0))),

@@ -26,6 +26,8 @@ export class Context {
   readonly smooth: boolean;
   /** The kind of typed array that every `ints` is. */
   readonly intArray: string;
+  /** Whether to dwell on objects and rows, where aliasing is hardest. */
+  readonly nested: boolean;
   names: Name[] = [];
   /** The labels of the loops around the code being written, in its own function. */
   loops: string[] = [];
@@ -39,6 +41,7 @@ export class Context {
   constructor(seed: number, smooth: boolean) {
     this.#random = seededRandom(seed);
     this.smooth = smooth;
+    this.nested = seed % 3 === 0;
     this.intArray = `${this.pick(smooth ? ["Int"] : ["Int", "Uint"])}${
       this.pick([8, 16, 32])
     }Array`;

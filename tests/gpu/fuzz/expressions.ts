@@ -45,6 +45,7 @@ export function element(c: Context, of: (type: Type) => string): string {
     [2, () => `${of("list")}[${of("index")}]`],
     [2, () => `${of("tuple")}[${axis()}]`],
     [2, () => `${of("point")}.${c.pick(["p", "q"])}`],
+    [c.variables("points").length, () => `${of("points")}[${of("index")}].q`],
     [c.variables("grid").length, () => `${of("grid")}[${of("index")}][${axis()}]`],
   );
 }
@@ -163,9 +164,12 @@ const CHOICES: Record<Type, Choices> = {
       () => `${of("list")}.map(${callback(c, ["float", "index"], "tuple", depth)})`,
     ],
     [1, () => `${of("grid")}.map((row) => [...row])`],
+    [c.nested && 1, () => `${of("grid")}.${c.pick(["slice", "toReversed"])}()`],
   ],
   points: (c, of, depth) => [
     [1, () => `Array.from(a, (v, i) => ({ p: v, q: i / 4 }))`],
+    [c.nested && 1, () => `[...${of("points")}]`],
+    [c.nested && !c.smooth && 0.5, () => `${of("points")}.toSorted((l, r) => l.p - r.p)`],
     [
       c.nesting < 3 && 2,
       () => `${of("list")}.map(${callback(c, ["float", "index"], "point", depth)})`,

@@ -10,6 +10,8 @@ const DECLARED: readonly Type[] = [
 // deno-fmt-ignore
 const PASSED: readonly Type[] = ["float", "float", "int", "index", "bool", "typed", "list", "tuple", "point"];
 
+const NESTED: readonly Type[] = ["tuple", "point", "grid", "points"];
+
 export function statements(c: Context, count: number, depth: number): string {
   return Array.from({ length: count }, () => statement(c, depth)).join("\n");
 }
@@ -27,7 +29,11 @@ function value(c: Context, type: Type): string {
 
 export function declaration(c: Context): string {
   // Two of one type make for swaps and aliases.
-  const type = c.pick([c.pick(DECLARED), c.pick(DECLARED), c.names.at(-1)!.type]);
+  const type = c.pick([
+    c.pick(DECLARED),
+    c.pick(c.nested ? NESTED : DECLARED),
+    c.names.at(-1)!.type,
+  ]);
   const keyword = c.pick(["let", "let", "let", "const"]);
   const text = value(c, type);
   return `${keyword} ${
@@ -85,8 +91,8 @@ function statement(c: Context, depth: number): string {
           c.choose([4, () => `push(${value(c, "float")})`], [1, () => "pop()"])
         };`,
     ],
-    [has("grid") && 1, () => `${named("grid")}[${of("index")}] = ${of("tuple")};`],
-    [has("points") && 1, () => `${named("points")}[${of("index")}] = ${of("point")};`],
+    [has("grid") && 3, () => `${named("grid")}[${of("index")}] = ${of("tuple")};`],
+    [has("points") && 3, () => `${named("points")}[${of("index")}] = ${of("point")};`],
     [1, () => `${named(c.pick(["typed", "list"]))}.fill(${value(c, "float")}, ${of("int")});`],
     [1, () => `${named("typed")}.set(${of("typed")}.subarray(${c.pick(["1), 0", "0, -1), 1"])});`],
     [0.2, () => `if (${of("int")} === 77) throw new Error("no");`],

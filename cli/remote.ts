@@ -56,6 +56,12 @@ export async function call(
   payload: string | undefined,
   uploads?: readonly string[],
 ): Promise<void> {
+  if (endpoint.gradient && usesReplicas(given)) {
+    const entries = Object.entries(given).filter(([name]) => !name.startsWith("executor"));
+    const { client } = connect(url, Object.fromEntries(entries));
+    const { callOnReplicas } = await import("./remote_gradient.ts");
+    return await callOnReplicas(client, given, endpoint, payload, uploads);
+  }
   const { client, settings } = connect(url, given);
   prepareFolders(settings);
   outputFileOf(settings);
@@ -81,6 +87,11 @@ export async function call(
     throw error;
   });
   writeResult(result, settings, endpoint.abstract ? "json" : settings.outputFormat);
+}
+
+/** Slurm needs the source, so it is for the server to use. */
+function usesReplicas(given: Partial<Settings>): boolean {
+  return !["local", "slurm"].includes(resolveSettings({ given }).executor);
 }
 
 /** Answers one of the commands that take no payload. */
@@ -131,7 +142,10 @@ async function documentWith(client: Tesseract, endpoint: Endpoint) {
   if (document.paths[`/${endpoint.name}`]) return document;
   throw new UsageError(
     `No such command '${endpoint.command}': ${client.url} offers only ` +
-      Object.keys(document.paths).join(", "),
+      Object.keys(document.paths).join(", ") +
+      (endpoint.gradient
+        ? `. For finite differences of its apply, add --executor ${client.url}`
+        : ""),
   );
 }
 

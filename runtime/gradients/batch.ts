@@ -7,6 +7,7 @@ import { directionCount, type Plan, resultWidth } from "./plan.ts";
 import { Reduction } from "./reduction.ts";
 import type { Runner } from "./runner.ts";
 import type { Doubt } from "./search.ts";
+import { usingSimd } from "./simd/choose.ts";
 import { SLOW_EVALUATION_MS, threadCount, Threads } from "./threads.ts";
 
 /** A batch that the CPU ends sooner is not worth looking for a device. */
@@ -16,6 +17,8 @@ export interface BatchOptions extends PlanOptions {
   readonly device: "auto" | "gpu" | "cpu";
   /** How long the base point took. */
   readonly evaluationMs: number;
+  /** The seed that the author gave, if any. */
+  readonly givenSeed?: number;
 }
 
 export interface BatchResult {
@@ -34,6 +37,16 @@ export async function runBatch(model: Model, options: BatchOptions): Promise<Bat
     const values = new Reduction(plan).finish();
     return { values, doubts: [], device: "cpu", place: "cpu", evaluations: 0 };
   }
+  if (options.device === "gpu") return await runPlan(model, plan, options);
+  const forecast = {
+    evaluations: directionCount(plan) * (plan.scheme === "central" ? 2 : 1),
+    evaluationMs: options.evaluationMs,
+    threads: threadCount(model),
+  };
+  return await usingSimd(model, forecast, (model) => runPlan(model, plan, options));
+}
+
+async function runPlan(model: Model, plan: Plan, options: BatchOptions): Promise<BatchResult> {
   await using runner: Runner = new Threads(
     model,
     await localEvaluator(model),
@@ -53,7 +66,8 @@ export async function runBatch(model: Model, options: BatchOptions): Promise<Bat
 async function onDevice(model: Model, cpu: CpuBatch, options: BatchOptions) {
   const { device } = options;
   if (device === "cpu" || !model.call || model.call.perturbed) return undefined;
-  const evaluationMs = await warmTiming(cpu, options.evaluationMs);
+  const realMs = await warmTiming(cpu, options.evaluationMs);
+  const evaluationMs = Math.min(realMs, model.lockstep?.pointMs ?? Infinity);
   if (device === "auto") {
     // A JVP has so few evaluations that checking a device's result would take as many.
     const evaluations = cpu.plan.directions.kind === "tangent" ? 0 : 2 * directionCount(cpu.plan);
@@ -74,7 +88,7 @@ async function warmTiming(cpu: CpuBatch, firstMs: number): Promise<number> {
 }
 
 /** An empty array, or a vector of zeros, gives zeros with no evaluation. */
-function isTrivial(plan: Plan): boolean {
+export function isTrivial(plan: Plan): boolean {
   return directionCount(plan) * resultWidth(plan) === 0 ||
     plan.cotangent?.every((weight) => weight === 0) === true;
 }

@@ -2,7 +2,7 @@
 import type { BoundKernel, Kernel } from "../ir/ir.ts";
 import { assemble, Procedure } from "./assembler.ts";
 import { Expressions } from "./expressions.ts";
-import type { BoundProgram, Program } from "./group.ts";
+import { type BoundProgram, type Program, TRAP } from "./group.ts";
 import { Library } from "./lanewise.ts";
 import { layOut } from "./layout.ts";
 import { Locals } from "./locals.ts";
@@ -38,6 +38,6 @@ function translate(kernel: Kernel, lanes: number): Program {
     layout,
     input: layout.placements[kernel.input.id],
     output: layout.placements[kernel.output.id],
-    faults: statements.faults,
+    faults: [...statements.faults, TRAP],
   };
 }

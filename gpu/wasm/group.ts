@@ -19,6 +19,9 @@ export interface BoundProgram {
   readonly data: readonly (readonly [offset: number, values: Float64Array | Int32Array])[];
 }
 
+/** A fault of every program. WebAssembly traps on -2³¹ / -1, where the IR wraps. */
+export const TRAP = "WebAssembly stopped at an operation";
+
 const PAGE = 2 ** 16;
 
 /** Seconds of open loops. The real model decides whether one that takes longer ever ends. */
@@ -34,26 +37,26 @@ const forgetter = new FinalizationRegistry<string>((id) => {
 export class Group {
   readonly xs: readonly Float64Array[];
   readonly ys: readonly Float64Array[];
-  readonly #memory: ArrayBufferLike;
+  readonly #memory: Uint8Array;
   readonly #main: (fuel: number) => number;
   #loaded?: WeakRef<BoundProgram>;
 
-  /** This thread's group for a program. Throws a `RangeError` if there is no memory for it. */
-  static of(program: Program): Group {
+  /** This thread's group for a program. There is none if the engine is refused its memory. */
+  static of(program: Program): Group | undefined {
     const known = groups.get(program.id)?.deref();
     if (known) return known;
-    const group = new Group(program);
+    const memory = reserve(program.layout.bytes);
+    if (!memory) return undefined;
+    const group = new Group(program, memory);
     groups.set(program.id, new WeakRef(group));
     forgetter.register(group, program.id);
     return group;
   }
 
-  private constructor({ module, lanes, layout, input, output }: Program) {
-    const pages = Math.ceil(layout.bytes / PAGE);
-    const memory = new WebAssembly.Memory({ initial: pages, maximum: pages });
+  private constructor({ module, lanes, input, output }: Program, memory: WebAssembly.Memory) {
     const host = { ...FLOAT_UNARY, ...FLOAT_BINARY, memory };
     this.#main = new WebAssembly.Instance(module, { host }).exports.main as () => number;
-    this.#memory = memory.buffer;
+    this.#memory = new Uint8Array(memory.buffer);
     [this.xs, this.ys] = [input, output].map(({ offset, laneStride, length }) =>
       Array.from(
         { length: lanes },
@@ -66,8 +69,8 @@ export class Group {
   run(bound: BoundProgram, mostIterations = MOST_ITERATIONS): string | undefined {
     if (this.#loaded?.deref() !== bound) {
       for (const [offset, values] of bound.data) {
-        const Storage = values instanceof Int32Array ? Int32Array : Float64Array;
-        new Storage(this.#memory, offset, values.length).set(values);
+        const bytes = new Uint8Array(values.buffer, values.byteOffset, values.byteLength);
+        this.#memory.set(bytes, offset);
       }
       this.#loaded = new WeakRef(bound);
     }
@@ -75,9 +78,18 @@ export class Group {
       const status = this.#main(mostIterations);
       return status ? bound.program.faults[status - 1] : undefined;
     } catch (error) {
-      // WebAssembly traps on -2³¹ / -1, where the IR wraps.
-      if (error instanceof WebAssembly.RuntimeError) return `the kernel trapped (${error.message})`;
+      if (error instanceof WebAssembly.RuntimeError) return TRAP;
       throw error;
     }
+  }
+}
+
+/** V8 reserves gigabytes of addresses around any memory, which `ulimit -v` may forbid. */
+function reserve(bytes: number): WebAssembly.Memory | undefined {
+  const pages = Math.ceil(bytes / PAGE);
+  try {
+    return new WebAssembly.Memory({ initial: pages, maximum: pages });
+  } catch (error) {
+    if (!(error instanceof RangeError)) throw error;
   }
 }

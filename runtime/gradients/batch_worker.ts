@@ -14,6 +14,7 @@ import {
   type Work,
 } from "./shared_work.ts";
 import { repeatsBase } from "./repeats_base.ts";
+import { Lockstep, type SharedProgram } from "./simd/lockstep.ts";
 
 captureConsole();
 
@@ -38,13 +39,14 @@ class Helper {
     this.#state = state;
   }
 
-  async open(portable: PortableModel): Promise<void> {
+  async open(portable: PortableModel, simd?: SharedProgram): Promise<void> {
     try {
       const model = this.#model = await fromPortable(portable, this.abort.signal);
       const [outcome] = await supervised(plainEvaluator(model), this.#state)
         .evaluate([pointAt(model.base.x)]);
       if ("thrown" in outcome) throw outcome.thrown;
-      this.#evaluator = supervised(await localEvaluator(model), this.#state);
+      const lockstep = simd && new Lockstep(simd);
+      this.#evaluator = supervised(await localEvaluator({ ...model, lockstep }), this.#state);
       this.#trusted = repeatsBase(outcome, model.base);
       this.#send({ type: this.#trusted ? "ready" : "differs" });
     } catch (error) {
@@ -99,7 +101,7 @@ export function onMessage({ data: message }: MessageEvent<Message>): void {
     helpers.delete(message.batch);
   }
   queue = queue.then(() => {
-    if (message.type === "open") return helper.open(message.model);
+    if (message.type === "open") return helper.open(message.model, message.simd);
     if (message.type === "work") return helper.work(message.work, message.threads);
     return helper[message.type]();
   });

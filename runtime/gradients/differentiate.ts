@@ -44,11 +44,14 @@ export async function differentiate(
   if (isJacobian) refuseHugeJacobian(leaves, lengthOf(outputs));
 
   const chosen = call?.settings.device ?? "auto";
-  const { values, doubts, device, place, evaluations } = await runBatch(model, {
+  const runsHere = !call || call.perturbed || call.settings.executor === "local";
+  const run = runsHere ? runBatch : (await import("./executors/run_elsewhere.ts")).runElsewhere;
+  const { values, doubts, device, place, evaluations } = await run(model, {
     algorithm: options.algorithm,
     numSamples: options.numSamples,
     eps,
     seed: () => options.seed ?? drawSeed(),
+    givenSeed: options.seed,
     tangent,
     cotangent: cotangents && readVectors(cotangents, outputs),
     device: chosen === "auto" ? options.device ?? chosen : chosen,

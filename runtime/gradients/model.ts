@@ -15,6 +15,7 @@ import type { Apply } from "./handlers.ts";
 import { asArray, isComplex, numbersOf } from "./leaves.ts";
 import { type Base, type Leaf, lengthOf } from "./plan.ts";
 import { reclaim } from "./reclaim.ts";
+import type { Lockstep } from "./simd/lockstep.ts";
 
 /** A function at a base point. */
 export interface Model {
@@ -27,6 +28,8 @@ export interface Model {
   /** What the schema declares for each output leaf. */
   readonly outputSpecs: readonly (ArraySpec | undefined)[];
   readonly call?: Call;
+  /** The batch's use of SIMD, if it may have any. */
+  readonly lockstep?: Lockstep;
 }
 
 const NEVER = new AbortController().signal;
@@ -165,7 +168,9 @@ export async function withinSchema(
   // An author may differentiate a function whose inputs are not the schema's.
   if (await objection()) return evaluator;
   return {
-    width: evaluator.width,
+    get width() {
+      return evaluator.width;
+    },
     async evaluate(points) {
       const objections: (string | undefined)[] = [];
       for (const point of points) objections.push(await objection(point));
@@ -178,5 +183,6 @@ export async function withinSchema(
 
 /** What evaluates a model's points on this thread. */
 export function localEvaluator(model: Model): Promise<PointEvaluator> {
-  return withinSchema(model, plainEvaluator(model));
+  const real = plainEvaluator(model);
+  return withinSchema(model, model.lockstep?.around(real, contextOf(model.call).signal) ?? real);
 }

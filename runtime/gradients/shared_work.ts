@@ -5,7 +5,8 @@
 import { type Outcome, pointAt, type PointEvaluator } from "./evaluator.ts";
 import type { Plan } from "./plan.ts";
 import type { PortableError, PortableModel } from "./portable.ts";
-import { runSlice, type Slice } from "./slice.ts";
+import type { SharedProgram } from "./simd/lockstep.ts";
+import { directionsAtOnce, runSlice, type Slice } from "./slice.ts";
 
 /** Places in a batch's shared `Int32Array`. */
 export const STOPPED = 0;
@@ -21,7 +22,12 @@ export type Work =
 export type Piece = Slice | { readonly index: number; readonly outcome: Outcome };
 
 export type ToWorker =
-  | { readonly type: "open"; readonly model: PortableModel; readonly state: Int32Array }
+  | {
+    readonly type: "open";
+    readonly model: PortableModel;
+    readonly state: Int32Array;
+    readonly simd?: SharedProgram;
+  }
   /** Asks a worker whose base outputs differ to work all the same. */
   | { readonly type: "trust" }
   | { readonly type: "work"; readonly work: Work; readonly threads: number }
@@ -47,7 +53,9 @@ export function sizeOfWork(work: Work): number {
 /** Counts evaluations, and refuses any once the batch has stopped. */
 export function supervised(evaluator: PointEvaluator, state: Int32Array): PointEvaluator {
   return {
-    width: evaluator.width,
+    get width() {
+      return evaluator.width;
+    },
     async evaluate(points) {
       if (Atomics.load(state, STOPPED)) throw new DOMException("The batch stopped", "AbortError");
       const outcomes = await evaluator.evaluate(points);
@@ -65,8 +73,9 @@ export async function* takePieces(
   threads: number,
 ): AsyncGenerator<Piece> {
   const total = sizeOfWork(work);
-  const least = "xs" in work ? 1 : Math.ceil(evaluator.width / 2);
-  for (let size = least, start; (start = Atomics.add(work.claimed, 0, size)) < total;) {
+  // A width may grow after the first evaluations.
+  const least = () => "xs" in work ? 1 : directionsAtOnce(work.plan, evaluator);
+  for (let size = least(), start; (start = Atomics.add(work.claimed, 0, size)) < total;) {
     if ("xs" in work) {
       yield { index: start, outcome: (await evaluator.evaluate([pointAt(work.xs[start])]))[0] };
       continue;
@@ -79,7 +88,7 @@ export async function* takePieces(
       (total - Atomics.load(work.claimed, 0)) / (2 * threads),
       8 * size,
     );
-    size = least * Math.max(1, Math.floor(fitting / least));
+    size = least() * Math.max(1, Math.floor(fitting / least()));
     yield slice;
   }
 }

@@ -18,6 +18,11 @@ export function range(start: number, end: number): number[] {
   return Array.from({ length: end - start }, (_, k) => start + k);
 }
 
+/** The directions whose first steps fill an evaluator's width. */
+export function directionsAtOnce({ scheme }: Plan, { width }: PointEvaluator): number {
+  return Math.ceil(width / (scheme === "central" ? 2 : 1));
+}
+
 /**
  * Runs some directions of a plan. Each depends on the plan and the model alone, so its bits are the
  * same however a batch is sliced, and wherever.
@@ -30,7 +35,7 @@ export async function runSlice(
   const width = resultWidth(plan);
   const rows = new Float64Array(directions.length * width);
   const doubts: Doubt[] = [];
-  const atOnce = Math.ceil(evaluator.width / (plan.scheme === "central" ? 2 : 1));
+  const atOnce = directionsAtOnce(plan, evaluator);
   for (let start = 0; start < directions.length; start += atOnce) {
     const works = directions.slice(start, start + atOnce).map((direction, k) => {
       const row = rows.subarray((start + k) * width, (start + k + 1) * width);

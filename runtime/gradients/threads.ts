@@ -82,8 +82,9 @@ export class Threads implements Runner {
 
   get place(): string {
     const helpers = this.#members?.filter(({ helped }) => helped).length;
-    if (helpers) return `cpu (${helpers + 1} threads)`;
-    return this.#whyAlone ? `cpu (1 thread: ${this.#whyAlone})` : "cpu (1 thread)";
+    const alone = this.#whyAlone ? `1 thread: ${this.#whyAlone}` : "1 thread";
+    const simd = this.#model.lockstep?.note;
+    return `cpu (${helpers ? `${helpers + 1} threads` : alone}${simd ? `; ${simd}` : ""})`;
   }
 
   run(plan: Plan, directions: readonly number[], onSlice: (slice: Slice) => void): Promise<void> {
@@ -195,7 +196,8 @@ export class Threads implements Runner {
       else this.#whyAlone = `a worker could not start: ${event.message}`;
     };
     try {
-      this.#tell(member, { type: "open", model, state: this.#state });
+      const simd = this.#model.lockstep?.shared;
+      this.#tell(member, { type: "open", model, state: this.#state, simd });
       this.#offer(member);
     } catch (error) {
       member.gone = true;

@@ -1,0 +1,90 @@
+/** Decides whether a batch runs as SIMD, and runs it again without if the cross-check fails. */
+import { messageOf } from "../../errors.ts";
+import { printAtLevel } from "../../runs/streams.ts";
+import type { Model } from "../model.ts";
+import { SLOW_EVALUATION_MS } from "../threads.ts";
+import { KernelMismatch, Lockstep, type SharedProgram, shareProgram } from "./lockstep.ts";
+
+/** Fewer evaluations gain too little to pay for the one that checks them. */
+const FEWEST_EVALUATIONS = 12;
+
+/** About what it costs to load the compiler and run it once. */
+const FIRST_COMPILE_MS = 100;
+
+/** Earlier batches pay for only so much later compiling. */
+const MOST_CREDIT_MS = 1000;
+
+export interface Forecast {
+  readonly evaluations: number;
+  /** How long one has taken. */
+  readonly evaluationMs: number;
+  readonly threads: number;
+}
+
+/** What is known of one function. */
+interface Account {
+  /** What its batches would take in JavaScript, less the time for compiling. Needs to reach 0. */
+  creditMs: number;
+  tried: boolean;
+  distrusted: boolean;
+  lastReason?: string;
+}
+
+const accounts = new WeakMap<object, Account>();
+
+/** Calls `run` with a model whose `localEvaluator` uses SIMD, if it compiles and that pays. */
+export async function usingSimd<Result>(
+  model: Model,
+  forecast: Forecast,
+  run: (model: Model) => Promise<Result>,
+): Promise<Result> {
+  const { call, apply, exportName } = model;
+  const eligible = call?.settings.simd && call.api.source && exportName !== undefined;
+  if (!eligible || forecast.evaluations < FEWEST_EVALUATIONS) return await run(model);
+  const account = accounts.get(apply) ??
+    { creditMs: -FIRST_COMPILE_MS, tried: false, distrusted: false };
+  accounts.set(apply, account);
+  if (account.distrusted) return await run(model);
+
+  const decide = (laterMs: number) => {
+    const evaluationMs = Math.min(laterMs, forecast.evaluationMs);
+    return programIfWorthIt(model, { ...forecast, evaluationMs }, account);
+  };
+  // A quick function's first evaluation is mostly V8 compiling it, so the next few are timed.
+  const source = account.creditMs >= 0 || forecast.evaluationMs >= SLOW_EVALUATION_MS
+    ? await decide(Infinity)
+    : decide;
+  try {
+    return await run({ ...model, lockstep: source && new Lockstep(source) });
+  } catch (error) {
+    if ((error as Error | undefined)?.name !== new KernelMismatch().name) throw error;
+    account.distrusted = true;
+    const reason = `the cross-check failed: ${messageOf(error)}`;
+    printAtLevel(call.settings, "warning", `Not using SIMD any more, because ${reason}`);
+    return await run(model);
+  }
+}
+
+async function programIfWorthIt(
+  model: Model,
+  forecast: Forecast,
+  account: Account,
+): Promise<SharedProgram | undefined> {
+  const batchMs = forecast.evaluations * forecast.evaluationMs;
+  account.creditMs = Math.min(account.creditMs + batchMs, MOST_CREDIT_MS);
+  if (account.creditMs < 0) return undefined;
+
+  const began = performance.now();
+  const { programFor } = await import("./program.ts");
+  // Slow evaluations are spread over all the threads before they are packed into lanes.
+  const slow = forecast.evaluationMs >= SLOW_EVALUATION_MS;
+  const bound = await programFor(model, forecast.evaluations / (slow ? forecast.threads : 1));
+  if (account.tried) account.creditMs -= performance.now() - began;
+  account.tried = true;
+  if (typeof bound !== "string") return shareProgram(bound);
+
+  const { settings, perturbed } = model.call!;
+  if (bound !== account.lastReason && !perturbed) {
+    printAtLevel(settings, "info", `Not using SIMD, because ${account.lastReason = bound}`);
+  }
+}

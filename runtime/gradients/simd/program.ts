@@ -1,0 +1,48 @@
+/** From a model to its SIMD program. This is what loads the compiler. */
+import { pathToFileURL } from "node:url";
+import { compileKernel } from "../../../gpu/frontend/compile.ts";
+import type { Kernel } from "../../../gpu/ir/ir.ts";
+import { compileProgram } from "../../../gpu/wasm/compile.ts";
+import type { BoundProgram } from "../../../gpu/wasm/group.ts";
+import { layOut, MOST_LANES } from "../../../gpu/wasm/layout.ts";
+import { messageOf } from "../../errors.ts";
+import type { Model } from "../model.ts";
+
+/** For each thread: the memory beyond which a group has fewer lanes, and beyond which none runs. */
+const AMPLE_BYTES = 2 ** 24;
+const MOST_BYTES = 2 ** 28;
+
+/** The program for about this many evaluations on each thread, or why there is none. */
+export async function programFor(
+  { call, exportName, inputs, base }: Model,
+  evaluations: number,
+): Promise<BoundProgram | string> {
+  try {
+    const { file, exportName: holder } = call!.api.source!;
+    const exportPath = [holder, exportName].filter((name) => name !== undefined);
+    const compiled = await compileKernel({ moduleUrl: pathToFileURL(file).href, exportPath }, {
+      inputs,
+      inputPaths: base.inputs.map(({ keys }) => keys),
+      outputPaths: base.outputs.map(({ keys }) => keys),
+      outputShapes: base.outputs.map(({ shape }) => shape),
+      faithful: true,
+    });
+    if (!compiled.ok) return `the model does not compile: ${compiled.refusal.message}`;
+    const { kernel } = compiled;
+    if (kernel.input.length !== base.x.length || kernel.output.length !== base.y.length) {
+      return "the compiled model and the real one disagree about the size of an array";
+    }
+    const lanes = lanesFor(kernel, evaluations);
+    return lanes ? compileProgram(compiled, lanes) : "the model's arrays are too large";
+  } catch (error) {
+    // An author's own inputs may have any form, and V8 limits the size of a function.
+    return `the model does not compile: ${messageOf(error)}`;
+  }
+}
+
+function lanesFor(kernel: Kernel, evaluations: number): number | undefined {
+  for (let lanes = MOST_LANES; lanes > 2; lanes /= 2) {
+    if (lanes <= evaluations && layOut(kernel, lanes).bytes <= AMPLE_BYTES) return lanes;
+  }
+  return layOut(kernel, 2).bytes <= MOST_BYTES ? 2 : undefined;
+}

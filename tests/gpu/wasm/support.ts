@@ -1,0 +1,19 @@
+import assert from "node:assert/strict";
+import type { BoundKernel } from "../../../gpu/ir/ir.ts";
+import { compileProgram } from "../../../gpu/wasm/compile.ts";
+import { Group } from "../../../gpu/wasm/group.ts";
+
+/** The y of each point from one group, which the points fill in turn, or the group's fault. */
+export function runGroup(kernel: BoundKernel, lanes, xs, mostIterations?) {
+  const bound = compileProgram(kernel, lanes);
+  const group = Group.of(bound.program);
+  group.xs.forEach((x, lane) => x.set(xs[lane % xs.length]));
+  return group.run(bound, mostIterations) ?? xs.map((_, lane) => group.ys[lane].slice());
+}
+
+/** Tells -0 from 0, and takes all NaNs as one. */
+export function assertSameBits(found, expected, label = "") {
+  assert.equal(found.length, expected.length, label);
+  const i = [...expected].findIndex((value, i) => !Object.is(value, found[i]));
+  if (i >= 0) assert.equal(found[i], expected[i], `${label} y[${i}]: ${found[i]} ≠ ${expected[i]}`);
+}

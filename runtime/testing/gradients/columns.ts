@@ -13,7 +13,8 @@ import {
   risesOnBothSides,
   type Slope,
 } from "./judge.ts";
-import { type Direction, Ladder } from "./ladder.ts";
+import { Ladder } from "./ladder.ts";
+import { type Direction, nextStep } from "./next_step.ts";
 import type { Probe } from "./probe.ts";
 import type { Block } from "./side.ts";
 import { Tally } from "./tally.ts";
@@ -89,7 +90,7 @@ export class ColumnChecker {
     while (open.length && ladder.canClimb) {
       let step: number | undefined;
       open.some(({ output, claim }) =>
-        step = ladder.nextStep(output, claim, this.#leans.get(block))
+        step = nextStep(ladder, output, claim, this.#leans.get(block))
       );
       if (step === undefined) break;
       await ladder.take(step);

@@ -91,13 +91,20 @@ export function isContradicted(slopes: readonly Slope[], claim: Claim): boolean 
   return runsOf(slopes, claim).some((run) => isPlateau(run, claim));
 }
 
+/** Whether two neighbours agree with each other, and not with the claim. */
+export function isDisputed(slopes: readonly Slope[], claim: Claim): boolean {
+  return slopes.slice(1).some((slope, i) =>
+    !matches(slope, claim) && Math.abs(slopes[i].value / slope.value - 1) < 0.02
+  );
+}
+
 /** A judgement that more steps would not change, if there is one. `slopes` go from fine to wide. */
 export function judgeEarly(slopes: readonly Slope[], claim: Claim): Judgement | undefined {
   const runs = runsOf(slopes, claim);
   const plateau = runs.find((run) => isPlateau(run, claim));
   // One step may agree by chance, and a wide one may smooth the model into what is claimed.
-  const agreed = findAgreement(slopes, claim, 0.01);
-  if (agreed > 0 && !(plateau && plateau.slopes[0].step < slopes[agreed - 1].step)) {
+  const agreed = findAgreement(slopes, claim, 0.02);
+  if (agreed > 0 && !isDisputed(slopes.slice(0, agreed), claim)) {
     return judgement("agrees", slopes.slice(agreed - 1, agreed + 1));
   }
   if (claim.value === 0 && runs.length && fallsToZero(runs[0], claim)) {
@@ -124,11 +131,13 @@ export function judgeFinally(slopes: readonly Slope[], claim: Claim): Judgement 
   const flattest = Math.abs(claim.value) <= claim.vanishing &&
     slopes.find(({ value, blur }) => Math.abs(value) + blur <= claim.vanishing);
   if (flattest) return judgement("agrees", [flattest]);
-  // An output that does not move.
+  // An output that does not move, from the finest step up.
   const isRefuted = ({ slopes: [, middle, wide] }: Run) =>
     !matches(middle, claim) &&
     (slopes.every(isFlat) || !(Math.abs(claim.value) * wide.step <= claim.grain));
-  const still = runs.findLast((run) => run.value === 0 && run.spread === 0 && isRefuted(run));
+  const still = runs.findLast((run) =>
+    [...run.finer, ...run.slopes].every(({ value }) => value === 0) && isRefuted(run)
+  );
   if (still && !slopes.some((slope) => confirms(slope, claim))) {
     return judgement("wrong", still.slopes);
   }

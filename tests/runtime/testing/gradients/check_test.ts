@@ -50,6 +50,17 @@ Deno.test("the same models fail with one derivative dropped, flipped, 30% off or
   }
 });
 
+Deno.test("a slope that is claimed where there is none fails", async () => {
+  for (const [name, [model, x]] of Object.entries(DEGENERATE)) {
+    const faulty = exportsOf(model, (_e, _i, j, value) => j === x.length - 1 ? 1e7 : value);
+    assert.deepEqual(
+      statuses(await check(faulty, { x }, { endpoints: ["jacobian"] })),
+      ["failed"],
+      name,
+    );
+  }
+});
+
 Deno.test("one wrong element of fifty is found, and blamed on its own endpoint", async () => {
   const models = [sine, summed(Math.sin, Math.cos), { ...sine, dtype: "float32" }];
   for (const [seed, at] of [0, 49, 17, 31, 8, 24, 40, 3, 48].entries()) {

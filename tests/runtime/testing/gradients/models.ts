@@ -170,6 +170,10 @@ export const DEGENERATE = {
     single(summed((x) => (x - 1) ** 2, () => 1e-7, { offset: 1 })),
     [1, 1],
   ],
+  "float32 tails of narrow bumps": [
+    single(summed((x) => exp(-1e12 * x * x), (x) => -2e12 * x * exp(-1e12 * x * x))),
+    [4.84e-6, 3.4e-6, 2.44e-7, -1.17e-7, 2.11e-6, -4.78e-7],
+  ],
   "masked output": [elementwise((x, i) => i ? x : NaN, (_, i) => i ? 1 : NaN), [1, 2]],
   "float32 relu above a large offset": [
     single(elementwise((x) => 1e4 + Math.max(x, 0), (x) => +(x > 0))),

@@ -1,7 +1,13 @@
+import { STATIC_FILES } from "../../runtime/page/file_list.ts";
+
 /**
  * The static files that `assetUrl` finds in a bundle: files or folders (with a final slash) of the
  * checkout, and files of npm packages as `package/file`.
  */
 export const ASSETS: readonly string[] = [
   "cli/recipes/",
+  ...Object.values(STATIC_FILES),
+  // The notices of the packages inside Swagger UI.
+  "swagger-ui-dist/NOTICE",
+  "swagger-ui-dist/swagger-ui-bundle.js.LICENSE.txt",
 ];

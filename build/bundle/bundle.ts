@@ -4,13 +4,18 @@ import { dirname, join, relative } from "node:path";
 import { fileURLToPath } from "node:url";
 import * as esbuild from "esbuild";
 import { assetUrl, bundledAs, CODE_ROOT, WORKER_ENTRY } from "../../runtime/installation.ts";
+import { compileScripts } from "../../runtime/page/compile_scripts.ts";
 import { type Files, readTree } from "../../runtime/project/cache.ts";
 import { ASSETS } from "./assets.ts";
 
 const ROOT = fileURLToPath(CODE_ROOT);
 
-/** Modules that only a checkout loads, as its own files import them. */
-const CHECKOUT_ONLY = /^\.\/(bundle|declarations)\.ts$/;
+/** Modules that only a checkout loads. */
+const CHECKOUT_ONLY = [
+  "build/bundle/bundle.ts",
+  "build/bundle/declarations.ts",
+  "runtime/page/compile_scripts.ts",
+].map((path) => join(ROOT, path));
 
 const CONFIG = {
   imports: { tesseract: "./mod.js" },
@@ -31,8 +36,8 @@ const encode = (text: string) => new TextEncoder().encode(text);
 const denoResolver: esbuild.Plugin = {
   name: "deno",
   setup(build) {
-    build.onResolve({ filter: CHECKOUT_ONLY }, ({ resolveDir }) => {
-      return resolveDir === import.meta.dirname ? { external: true } : undefined;
+    build.onResolve({ filter: /^\.\/.*\.ts$/ }, ({ path, resolveDir }) => {
+      return CHECKOUT_ONLY.includes(join(resolveDir, path)) ? { external: true } : undefined;
     });
     build.onResolve({ filter: /^[^./]/ }, ({ path, importer, kind }) => {
       if (kind === "entry-point") return undefined;
@@ -63,6 +68,7 @@ const lazyBuiltins: esbuild.Plugin = {
 
 /** The bundle's files: `main.js`, `mod.js`, `worker.js`, the chunks they share, and the assets. */
 export async function bundle(): Promise<Files> {
+  const scripts = await compileScripts();
   try {
     const { outputFiles, metafile } = await esbuild.build({
       absWorkingDir: ROOT,
@@ -94,9 +100,9 @@ export async function bundle(): Promise<Files> {
     ]);
     return {
       ...Object.fromEntries(modules),
-      ...assets(),
+      ...assets(scripts.files),
       "deno.json": encode(JSON.stringify(CONFIG)),
-      "LICENSES.txt": encode(licences([...inputs, ...ASSETS.map(assetPath)])),
+      "LICENSES.txt": encode(licences([...inputs, ...scripts.sources, ...ASSETS.map(assetPath)])),
     };
   } finally {
     await esbuild.stop();
@@ -107,8 +113,8 @@ function assetPath(asset: string): string {
   return fileURLToPath(assetUrl(asset));
 }
 
-function assets(): Files {
-  const files: Files = {};
+function assets(compiled: Files): Files {
+  const files = { ...compiled };
   for (const asset of ASSETS) {
     if (asset.endsWith("/")) Object.assign(files, readTree(assetPath(asset), asset));
     else files[asset] = Deno.readFileSync(assetPath(asset));

@@ -1,5 +1,6 @@
 import { type Context, Hono } from "@hono/hono";
 import { ENDPOINTS } from "../endpoints/table.ts";
+import { pageRoutes } from "../page/routes.ts";
 import { callRoute } from "./call_route.ts";
 import { Guard } from "./guard.ts";
 import { HttpError, internalError } from "./http_error.ts";
@@ -46,6 +47,7 @@ function routesOf(service: Service, metrics: Metrics): Route[] {
     })),
     { method: "GET", path: "/metrics", handle: () => metrics.respond() },
     ...jobRoutes(service),
+    ...pageRoutes(settings),
   ];
 }
 
@@ -101,6 +103,12 @@ export function createApp(service: Service): (request: Request) => Response | Pr
       };
       others.all(base + route.path, serve({ ...route, handle }));
     }
+  }
+  if (prefix) {
+    // The playground's links are relative, so its address must end in a slash.
+    const headers = { location: `./${prefix.split("/").at(-1)}/` };
+    const handle = () => new Response(null, { status: 307, headers });
+    others.get(prefix, serve({ path: "/", open: true, handle }));
   }
   others.notFound(serve({
     path: "other",

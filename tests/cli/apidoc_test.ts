@@ -8,6 +8,7 @@ Deno.test("apidoc serves a folder on loopback until Ctrl-C", async () => {
   await using child = new Deno.Command(program, { args, stdout: "piped", stderr: "null" }).spawn();
   const [, url] = await waitForLine(child.stdout, /^(http:\/\/127\.0\.0\.1:\d+)\/docs$/);
   assert.ok("/apply" in (await (await fetch(`${url}/openapi.json`)).json()).paths);
+  assert.match(await (await fetch(`${url}/docs`)).text(), /page\/swagger\.js/);
   child.kill("SIGINT");
   assert.equal((await child.status).code, 0);
   await assert.rejects(fetch(`${url}/health`));

@@ -1,0 +1,20 @@
+/** The files that are served as they are: their routes, and their names as assets. */
+export const STATIC_FILES: Readonly<Record<string, string>> = {
+  "/": "runtime/page/static/playground.html",
+  "/docs": "runtime/page/static/reference.html",
+  "/page/icon.svg": "runtime/page/static/icon.svg",
+  "/page/base.css": "runtime/page/static/base.css",
+  "/page/playground.css": "runtime/page/static/playground.css",
+  "/page/reference.css": "runtime/page/static/reference.css",
+  "/page/uplot.css": "uplot/dist/uPlot.min.css",
+  "/page/swagger.css": "swagger-ui-dist/swagger-ui.css",
+  "/page/swagger.js": "swagger-ui-dist/swagger-ui-bundle.js",
+};
+
+/** The scripts that are compiled from the TypeScript modules of the same names. */
+export const SCRIPTS: Readonly<Record<string, string>> = {
+  "/page/playground.js": "runtime/page/browser/playground.js",
+  "/page/reference.js": "runtime/page/browser/reference.js",
+};
+
+export const PAGE_FILES: Readonly<Record<string, string>> = { ...STATIC_FILES, ...SCRIPTS };

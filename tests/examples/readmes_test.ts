@@ -1,0 +1,53 @@
+/** Runs the commands in the examples' READMEs, in one fresh copy of the checkout. */
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import data from "../../examples/inverse_problem/data.json" with { type: "json" };
+import { markdownPages } from "../docs/markdown.ts";
+import { Reader } from "../docs/reader.ts";
+import { findProgram, testNeeding } from "../support/components.ts";
+import { hasPythonPackage } from "../support/python.ts";
+
+const INVERSE = "examples/inverse_problem/README.md";
+const PROGRAMS = {
+  "examples/fortran_rod/README.md": "gfortran",
+  "examples/palette/README.md": "curl",
+};
+
+let reader;
+Deno.test.beforeAll(() => void (reader = new Reader().withCheckout()));
+Deno.test.afterAll(() => reader[Symbol.asyncDispose]());
+
+for (const page of markdownPages("examples")) {
+  if (page === "examples/README.md" || page === INVERSE) continue;
+  const program = PROGRAMS[page] ?? "bash";
+  testNeeding(program, findProgram(program), `${page} works as written`, async () => {
+    assert.ok(await reader.follow(page) > 0);
+  });
+}
+
+/** Follows some of the inverse problem's blocks, checks the fit, and gives the plot. */
+async function recover(blocks, plot) {
+  await reader.follow(INVERSE, (block) => blocks.test(block.code) && block);
+  const results = join(reader.folder, "results");
+  const { u0, rate, misfit } = JSON.parse(Deno.readTextFileSync(join(results, "fit.json")));
+  Deno.removeSync(join(results, "fit.json"));
+
+  // The first guess is off by 0.4 in the field and 75% in the rate. The noise is 0.005.
+  const errors = data.truth.u0.map((value, i) => Math.abs(u0[i] - value));
+  assert.ok(Math.max(...errors) < 0.025, `The field is off by ${Math.max(...errors)}`);
+  assert.ok(Math.abs(rate / data.truth.rate - 1) < 0.01, `The rate is ${rate}`);
+  assert.ok(misfit < 0.005, `The misfit is ${misfit}`);
+  return new TextDecoder().decode(Deno.readFileSync(join(results, plot)));
+}
+
+testNeeding("bash", findProgram("bash"), "our client recovers the field and the rate", async () => {
+  const svg = await recover(/fit\.ts/, "fit.svg");
+  assert.equal(svg.match(/<polyline points="([\d.]+,[\d.]+ ?){64}"/g).length, 4);
+});
+
+testNeeding(
+  "tesseract-jax and matplotlib",
+  hasPythonPackage("tesseract_jax") && hasPythonPackage("matplotlib"),
+  "JAX recovers the field and the rate",
+  async () => assert.match(await recover(/serve|fit\.py/, "fit.png"), /^.PNG/),
+);

@@ -1,9 +1,7 @@
 /** How both pages begin: they fetch what describes the Tesseract, with a token if it needs one. */
 import { element, faultLine, messageOf } from "./dom.ts";
+import type { JsonSchema } from "./schema.ts";
 import { getJson, Refusal, setToken } from "./server.ts";
-
-// deno-lint-ignore no-explicit-any
-export type JsonSchema = Record<string, any>;
 
 export interface ApiDocument {
   info: { title: string; version: string; description?: string };

@@ -74,6 +74,7 @@ export async function call(endpoint: string, body: unknown, listeners: Listeners
   const began = performance.now();
   let device: string | undefined;
   for await (const line of linesOf(await request(endpoint, init))) {
+    listeners.signal.throwIfAborted();
     const { event, data } = parseJson(line) as { event: string; data: never };
     if (event === "result") return { value: data, device, milliseconds: performance.now() - began };
     if (event === "error") throw new Refusal(data["status"], data["detail"]);

@@ -260,7 +260,8 @@ function standsOutOfNoise(run: Run, claim: Claim): boolean {
   const error = 2 * noise / middle.step + middle.blur;
   // At steps wider than the model's features every slope is near zero, which proves nothing.
   const isSteady = spread < 0.2 * Math.abs(value);
-  const isSmoothZero = finer.every((s) => Math.abs(s.value) <= s.blur + spread) &&
+  const isSmoothZero =
+    finer.every((s) => Math.abs(s.value) <= s.blur + spread + 0.01 * run.distance) &&
     error + spread < 0.01 * run.distance;
   return (isSteady || isSmoothZero) && error + spread < excessOf(run, claim);
 }

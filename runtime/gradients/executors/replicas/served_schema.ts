@@ -97,8 +97,15 @@ function dtypeOf(node: Node) {
   return dtype === "float64" && admitted.includes("complex128") ? null : dtype;
 }
 
-/** How two servers differ in their version or in the schemas of `/apply`, if they do. */
-export function documentDifference(a: OpenApiDocument, b: OpenApiDocument): string | undefined {
+/**
+ * How two servers differ in their version or in the schemas of `/apply`, if they do. The default of
+ * a field that `inputs` give plays no part, so it may be drawn anew by each, as a seed's is.
+ */
+export function documentDifference(
+  a: OpenApiDocument,
+  b: OpenApiDocument,
+  inputs: unknown,
+): string | undefined {
   const shown = (value: unknown) => JSON.stringify(value)?.slice(0, 80) ?? "nothing";
   for (const [key, what] of [["title", "names"], ["version", "versions"]]) {
     const [one, other] = [a, b].map((document) => getAt(document, ["info", key]));
@@ -116,10 +123,11 @@ export function documentDifference(a: OpenApiDocument, b: OpenApiDocument): stri
     }
     for (const key of Object.keys({ ...one, ...other })) {
       if (PROSE.includes(key) && keys.at(-1) !== "properties") continue;
+      const isField = keys.length === 3 && keys[0] === ROOTS.input;
+      if (key === "default" && isField && getAt(inputs, [keys[2]]) !== undefined) continue;
       const found = compare(getAt(one, [key]), getAt(other, [key]), [...keys, key]);
       if (found) return found;
     }
   };
-  const [inputs, outputs] = Object.values(ROOTS).map((name) => compare(name, name, ["$ref"]));
-  return inputs ?? outputs;
+  return Object.values(ROOTS).map((name) => compare(name, name, ["$ref"])).find(Boolean);
 }

@@ -102,7 +102,7 @@ export class Vetting {
     for (const document of await Promise.all(samples.map(() => replica.document(signal)))) {
       if (!this.#described) this.#checkAgainstModel(url, document);
       const first = this.#described ??= { url, document };
-      const difference = documentDifference(first.document, document);
+      const difference = documentDifference(first.document, document, this.errand.request);
       if (!difference) continue;
       const both = first.url === url ? `Two servers behind ${url}` : `${first.url} and ${url}`;
       throw new UserError(`${both} are not replicas of one Tesseract: ${difference}`);

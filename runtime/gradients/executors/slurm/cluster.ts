@@ -44,6 +44,9 @@ export class Cluster {
 
   /** Submits `count` tasks that work in `folder`, and gives the job's id. */
   async submit(folder: string, count: number, throttle?: number): Promise<string> {
+    if (folder.includes("\\")) {
+      throw new UsageError(`Slurm cannot write logs to a path with a backslash, such as ${folder}`);
+    }
     const script = join(folder, "task.sh");
     Deno.writeTextFileSync(script, SCRIPT);
     const array = `--array=0-${count - 1}${throttle ? `%${throttle}` : ""}`;
@@ -55,7 +58,7 @@ export class Cluster {
       "--no-requeue",
       `--job-name=${this.jobName}`,
       `--chdir=${folder}`,
-      `--output=${logName(count > 1 ? "%a" : 0)}`,
+      `--output=${join(folder.replaceAll("%", "%%"), logName(count > 1 ? "%a" : 0))}`,
       ...count > 1 ? [array] : [],
       script,
       ...selfCommand(),

@@ -138,5 +138,8 @@ Deno.test("the command says where it ran, and ends though its workers are idle",
   const env = { TESSERACT_THREADS: "2", TESSERACT_DEVICE: "cpu" };
   const { json, stderr } = await tesseract(args, { env, cwd: folder.path });
   assertClose(json.x.data.buffer[1], 2 * (Math.cos(2) + 2), 1e-5);
-  assert.match(stderr, /^Finite differences ran on cpu \(2 threads\), with \d+ evaluations\n$/);
+  const [why, where, ...rest] = stderr.split("\n");
+  assert.match(why, /^Not using SIMD, because the model does not compile: .*_api\.ts:\d+:\d+: /);
+  assert.match(where, /^Finite differences ran on cpu \(2 threads\), with \d+ evaluations$/);
+  assert.deepEqual(rest, [""]);
 });

@@ -1,7 +1,16 @@
 import { Command } from "commander";
+import { closestName } from "../runtime/suggest.ts";
 
-/** A command that throws in place of exiting. The runtime's keep stdout for results alone. */
-export function newProgram(name: string, helpTo: "stdout" | "stderr"): Command {
+/**
+ * A command that throws in place of exiting. The runtime's keep stdout for results alone. `outer`
+ * is a command that has already taken its own flags, which a mistyped one may have meant.
+ */
+export function newProgram(name: string, helpTo: "stdout" | "stderr", outer?: Command): Command {
+  const suggestion = (text: string) => {
+    const flag = /unknown option '(--[^'=]+)[^']*'\n$/.exec(text)?.[1];
+    const meant = flag && closestName(flag, outer?.options.map(({ long }) => long!) ?? []);
+    return meant ? `(Did you mean ${meant}?)` : "";
+  };
   return new Command(name)
     .exitOverride()
     .enablePositionalOptions()
@@ -12,7 +21,10 @@ export function newProgram(name: string, helpTo: "stdout" | "stderr"): Command {
       writeErr: (text) => console.error("%s", text.trimEnd()),
       // Python's CLI recognises a missing endpoint by "No such command".
       outputError: (text, write) =>
-        write(text.replace("unknown command", "No such command").replace(/^error/, "Error")),
+        write(
+          text.replace("unknown command", "No such command").replace(/^error/, "Error") +
+            suggestion(text),
+        ),
     });
 }
 

@@ -46,7 +46,7 @@ async function runTarget(run: Command): Promise<void> {
     return await (await import("./containers/run.ts")).runInContainer(target, args, given, run);
   }
   refuseContainerFlags(run, target);
-  const commands = newProgram(`tesseract run ${target}`, "stderr");
+  const commands = newProgram(`tesseract run ${target}`, "stderr", run);
   addOneShotCommands(
     commands,
     kind === "url" ? { given, url: target } : { given: { ...given, apiPath: target } },

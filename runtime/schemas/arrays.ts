@@ -27,15 +27,21 @@ export interface ShapeDType {
   dtype: DType;
 }
 
-export interface ArraySchema<D extends DType> extends z.ZodType<NDArray<D>, ArrayValue> {
+interface TakesDefault<Value> {
   /** A default is parsed like a sent value, so a list arrives as an `NDArray`. */
-  default(value: ArrayValue | (() => ArrayValue)): z.ZodDefault<this>;
+  default<Schema extends z.ZodType>(
+    this: Schema,
+    value: Value | (() => Value),
+  ): z.ZodDefault<Schema>;
 }
 
-export interface ScalarSchema<D extends DType>
-  extends z.ZodType<ScalarOf<D>, ScalarOf<D> | number> {
-  default(value: ScalarOf<D> | number | (() => ScalarOf<D> | number)): z.ZodDefault<this>;
-}
+export type ArraySchema<D extends DType> =
+  & z.ZodType<NDArray<D>, ArrayValue>
+  & TakesDefault<ArrayValue>;
+
+export type ScalarSchema<D extends DType> =
+  & z.ZodType<ScalarOf<D>, ScalarOf<D> | number>
+  & TakesDefault<ScalarOf<D> | number>;
 
 /** Inclusive bounds of a scalar. */
 export interface Bounds {

@@ -7,7 +7,6 @@ import { STATIC_FILES } from "../../runtime/page/file_list.ts";
 export const ASSETS: readonly string[] = [
   "cli/recipes/",
   ...Object.values(STATIC_FILES),
-  // The notices of the packages inside Swagger UI.
+  // Its licence asks for this.
   "swagger-ui-dist/NOTICE",
-  "swagger-ui-dist/swagger-ui-bundle.js.LICENSE.txt",
 ];

@@ -5,6 +5,7 @@ import * as esbuild from "esbuild";
 import { CODE_ROOT } from "../installation.ts";
 import type { Files } from "../project/cache.ts";
 import { SCRIPTS } from "./file_list.ts";
+import "./packages.ts";
 
 export interface Scripts {
   /** By their names as assets. */

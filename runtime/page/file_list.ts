@@ -7,6 +7,7 @@ export const STATIC_FILES: Readonly<Record<string, string>> = {
   "/page/playground.css": "runtime/page/static/playground.css",
   "/page/reference.css": "runtime/page/static/reference.css",
   "/page/uplot.css": "uplot/dist/uPlot.min.css",
+  // Later versions of this package bring an install script that reports to a third party.
   "/page/swagger.css": "swagger-ui-dist/swagger-ui.css",
   "/page/swagger.js": "swagger-ui-dist/swagger-ui-bundle.js",
 };

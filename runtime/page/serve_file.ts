@@ -41,10 +41,11 @@ export async function serveFile(asset: string, request: Request): Promise<Respon
 }
 
 async function readAsset(asset: string): Promise<Uint8Array> {
-  if (IS_BUNDLE || !Object.values(SCRIPTS).includes(asset)) {
-    return await Deno.readFile(assetUrl(asset));
-  }
-  compiled ??= import("./compile_scripts.ts").then(({ compileScripts }) => compileScripts());
+  if (IS_BUNDLE) return await Deno.readFile(assetUrl(asset));
+  // Loaded for any file, since it brings the packages that some of them are in.
+  const { compileScripts } = await import("./compile_scripts.ts");
+  if (!Object.values(SCRIPTS).includes(asset)) return await Deno.readFile(assetUrl(asset));
+  compiled ??= compileScripts();
   compiled.catch(() => compiled = undefined);
   return (await compiled).files[asset];
 }

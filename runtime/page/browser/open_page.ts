@@ -7,6 +7,7 @@ export interface ApiDocument {
   info: { title: string; version: string; description?: string };
   paths: Record<string, { post?: JsonSchema }>;
   components: { schemas: Record<string, JsonSchema>; securitySchemes?: object };
+  "x-service-routes": Record<string, string>;
 }
 
 export interface Example {

@@ -1,6 +1,7 @@
 /** The script of `/docs`, which hands the OpenAPI document to Swagger UI. */
 import { literal } from "./json.ts";
-import { openPage } from "./open_page.ts";
+import type { JsonSchema } from "./schema.ts";
+import { type ApiDocument, type Example, openPage } from "./open_page.ts";
 
 declare const SwaggerUIBundle: (options: object) => void;
 
@@ -16,24 +17,38 @@ const plainDescriptions = ({ React }: System) => ({
   },
 });
 
-const dark = matchMedia("(prefers-color-scheme: dark)");
-const followScheme = () => document.documentElement.classList.toggle("dark-mode", dark.matches);
-dark.onchange = followScheme;
-followScheme();
+/** The operations in two groups, with the routes that clients must not find among the paths. */
+function pathsOf(api: ApiDocument, examples: Example[]): JsonSchema {
+  const paths: JsonSchema = api.paths;
+  for (const [path, methods] of Object.entries(paths)) {
+    const operation = methods.post ?? methods.get;
+    Object.assign(operation, { tags: [methods.post ? "Endpoints" : "Service"], summary: "" });
+    const example = examples.find(({ endpoint }) => path === `/${endpoint}`);
+    const text = example && literal(example.payload);
+    // Swagger UI would round a 64-bit integer.
+    if (text && !/(?<![\d.])\d{16}/.test(text)) {
+      operation.requestBody.content["application/json"].example = text;
+    }
+  }
+  for (const [route, summary] of Object.entries(api["x-service-routes"])) {
+    const [method, path] = route.split(" ");
+    const id = { name: "id", in: "path", required: true, schema: { type: "string" } };
+    const parameters = path.includes("{id}") ? [id] : [];
+    (paths[path] ??= {})[method.toLowerCase()] = { tags: ["Service"], summary, parameters };
+  }
+  return paths;
+}
 
 openPage((main, api, examples) => {
-  for (const [path, { post }] of Object.entries(api.paths)) {
-    const example = examples.find(({ endpoint }) => path === `/${endpoint}`);
-    if (example) post!.requestBody.content["application/json"].example = literal(example.payload);
-  }
   const exactly = (_key: string, value: unknown) => typeof value === "bigint" ? `${value}` : value;
   SwaggerUIBundle({
     domNode: main,
-    spec: JSON.parse(JSON.stringify(api, exactly)),
-    plugins: [plainDescriptions, () => ({ components: { authorizeBtn: () => null } })],
+    spec: JSON.parse(JSON.stringify({ ...api, paths: pathsOf(api, examples) }, exactly)),
+    plugins: [plainDescriptions],
     validatorUrl: null,
     // It rounds the 64-bit integers of a response, so calls are left to the playground.
     supportedSubmitMethods: [],
+    syntaxHighlight: false,
     defaultModelExpandDepth: 3,
   });
 });

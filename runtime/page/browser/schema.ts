@@ -127,8 +127,10 @@ export function hasOutline(schema: Schema, value: unknown): boolean {
     case "array":
       return isNumber || typeof value === "boolean" || Array.isArray(value) || isEnvelope(value);
     case "content":
-      return typeof value === "string" || (isRecord(value) && !isEnvelope(value)) ||
-        (schema.content === "table" && Array.isArray(value));
+      if (isEnvelope(value)) return schema.content === "image";
+      return Array.isArray(value)
+        ? schema.content !== "file"
+        : typeof value === "string" || isRecord(value);
     case "object":
       return isRecord(value) && hasKnownKeys();
     case "list":

@@ -6,6 +6,10 @@ import { type DecimalMark, markShownBy, plainNumber } from "../../../content/csv
 
 const BOOLEANS = new Map([["true", true], ["false", false]]);
 
+export function isInteger(dtype: DType | null): boolean {
+  return dtype !== null && dtype.includes("int");
+}
+
 /** What a cell holds, or undefined if it is no value of that dtype with that decimal mark. */
 export function readCell(cell: string, mark: DecimalMark, dtype: DType | null): unknown {
   const kind = dtype && DTYPES[dtype].kind;
@@ -15,7 +19,7 @@ export function readCell(cell: string, mark: DecimalMark, dtype: DType | null): 
   // No exponent: 1.23457E+15 is what is left of a long integer after a spreadsheet rounded it.
   const digits = plain?.match(/^(-?\d+)(\.0*)?$/)?.[1];
   const isLong = digits !== undefined && !Number.isSafeInteger(Number(digits));
-  if (kind === "signed" || kind === "unsigned") {
+  if (isInteger(dtype)) {
     return digits && (isLong ? BigInt(digits) : Number(digits) + 0);
   }
   if (kind === null && isLong && digits === plain) return BigInt(digits);
@@ -37,16 +41,15 @@ export function expectation(dtype: DType | null): string {
   const kind = dtype && DTYPES[dtype].kind;
   if (kind === "bool") return "true or false";
   if (kind === "complex") return "a number such as 1+2j";
-  return kind === "signed" || kind === "unsigned" ? "a whole number in digits" : "a number";
+  return isInteger(dtype) ? "a whole number in digits" : "a number";
 }
 
 /** A value typed on its own. A point is a decimal mark; a comma is one if it can be nothing else. */
 export function readLoneValue(text: string, dtype: DType | null): unknown {
   const isDoubtful = markShownBy(text) === "either";
-  if (isDoubtful && /[,，]/.test(text)) {
-    throw new Error(
-      `${text} could be ${plainNumber(text, ",")} or ${plainNumber(text, ".")}. Write one of those`,
-    );
+  if (isDoubtful && (/[,，]/.test(text) || isInteger(dtype))) {
+    const [first, second] = [plainNumber(text, "."), plainNumber(text, ",")].map(Number);
+    throw new Error(`${text} could be ${first} or ${second}. Write one of those`);
   }
   const value = readCell(text, ".", dtype) ?? (isDoubtful ? undefined : readCell(text, ",", dtype));
   if (value !== undefined) return value;
@@ -57,7 +60,7 @@ export function readLoneValue(text: string, dtype: DType | null): unknown {
 export function elementText({ dtype, data }: NDArray, index: number): string {
   const { kind } = DTYPES[dtype];
   if (kind === "bool") return String(data[index] !== 0);
-  if (kind === "signed" || kind === "unsigned") return String(data[index]);
+  if (isInteger(dtype)) return String(data[index]);
   const part = (slot: number) => floatText(data[slot] as number, data.BYTES_PER_ELEMENT);
   if (kind === "float") return part(index);
   const imaginary = part(2 * index + 1);

@@ -8,8 +8,8 @@ import { describe } from "../../../../encodings/errors.ts";
 import { type NDArray, ndarray } from "../../../../encodings/ndarray.ts";
 import { sameShape, sizeOf } from "../../../../encodings/shape.ts";
 import { bytesOf } from "../../../../encodings/storage.ts";
-import type { DecimalMark } from "../../../content/csv_numbers.ts";
-import { elementText, expectation, readCell, readLoneValue } from "./cells.ts";
+import { type DecimalMark, markShownBy } from "../../../content/csv_numbers.ts";
+import { elementText, expectation, isInteger, readCell, readLoneValue } from "./cells.ts";
 
 export interface Wanted {
   /** Undefined for any rank. */
@@ -21,8 +21,8 @@ export interface Reading {
   /** How the text was read, in words. It also names the reading while the text is edited. */
   readonly manner: string;
   readonly array: NDArray;
-  /** Set if it leaves a row out, which only the user may decide. */
-  readonly skipsHeading?: boolean;
+  /** Set if the user must agree to it, even when there is no other. */
+  readonly isDoubtful?: boolean;
 }
 
 type Grid = string[][];
@@ -59,15 +59,18 @@ export function readingsOf(text: string, { rank, dtype }: Wanted): Reading[] {
     const marks: DecimalMark[] = separator === "," && !text.includes('"') ? ["."] : [".", ","];
     for (const mark of marks) {
       for (const skipsHeading of mayHaveHeading(grid, dtype) ? [false, true] : [false]) {
+        const isDoubtful = skipsHeading || mayBeMistyped(text, separator, grid, mark, dtype);
         try {
           const array = make(shaped(readGrid(grid, Number(skipsHeading), mark, dtype), rank));
           if (readings.some((other) => isSame(other.array, array))) continue;
           const parts = [SEPARATORS[separator], MARKS[mark], skipsHeading && "row 1 is a heading"];
-          readings.push({ manner: parts.filter(Boolean).join(", "), array, skipsHeading });
+          readings.push({ manner: parts.filter(Boolean).join(", "), array, isDoubtful });
         } catch (error) {
-          // A value that does not fit its dtype ends the search: another reading would be a guess.
-          if (!(error instanceof GridFault)) throw error;
-          faults.push(error);
+          // A plain value that does not fit its dtype ends the search, or we would be guessing.
+          if (!(error instanceof GridFault) && !isDoubtful) throw error;
+          faults.push(
+            error instanceof GridFault ? error : new GridFault((error as Error).message, Infinity),
+          );
         }
       }
     }
@@ -78,6 +81,11 @@ export function readingsOf(text: string, { rank, dtype }: Wanted): Reading[] {
 
 /** Nested lists as JSON or Python writes them, where a comma is never a decimal mark. */
 function readLists(text: string, dtype: DType | null): unknown {
+  if (hasTwoKindsOfComma(text)) {
+    throw new Error(
+      "In brackets, every comma parts two values. Write 1.5 and 1500, and space the commas alike",
+    );
+  }
   const quoted = text.replace(
     /"[^"]*"|[^\s,[\]]+/g,
     (cell) => JSON.stringify(cell.replace(/^"(.*)"$/, "$1")),
@@ -110,6 +118,30 @@ function gridsOf(whole: string): [string, Grid][] {
   if (/[,"]/.test(text)) grids.unshift([",", split(",")]);
   if (text.includes(" ")) grids.push([" ", lines.map((line) => line.split(/ +/))]);
   return grids;
+}
+
+/** As in `1,5, 2,5` or `1,000`, where some commas seem to be inside numbers. */
+function hasTwoKindsOfComma(text: string): boolean {
+  return /\d,0\d/.test(text) || (/\d,\d/.test(text) && /\d, +[-+\d]/.test(text));
+}
+
+/** Whether the reading may only work by chance: `1,2⏎3` can be a table that lacks a value. */
+function mayBeMistyped(
+  text: string,
+  separator: string,
+  grid: Grid,
+  mark: DecimalMark,
+  dtype: DType | null,
+): boolean {
+  if (separator === "," && !text.includes('"') && hasTwoKindsOfComma(text)) return true;
+  // On one line, semicolons may part the rows of a matrix, as in MATLAB.
+  const commasAreInside = "\t,".includes(separator) || (separator === ";" && grid.length > 1);
+  return grid.some((cells) =>
+    cells.some((cell) =>
+      cell.includes(" ") || (cell.includes(",") && !commasAreInside) ||
+      (markShownBy(cell) === "either" && (isInteger(dtype) || !cell.includes(mark)))
+    )
+  );
 }
 
 /** Words, or the 0, 1, 2… that pandas gives to columns with no names. */

@@ -7,7 +7,7 @@ import { jsonBufferPieces } from "../../../../encodings/json_buffer_writer.ts";
 import { RawBuffer } from "../../../../encodings/json_parser.ts";
 import { DEFAULT_LIMITS } from "../../../../encodings/limits.ts";
 import { checkSize, type NDArray, ndarray } from "../../../../encodings/ndarray.ts";
-import { sizeOf } from "../../../../encodings/shape.ts";
+import { formatShape, sizeOf } from "../../../../encodings/shape.ts";
 import { bytesOf } from "../../../../encodings/storage.ts";
 import { parseJson } from "../json.ts";
 
@@ -45,7 +45,7 @@ export function toWire(array: NDArray, knowsDType: boolean): unknown {
   return isPlain ? buffer : { shape, dtype, data: { buffer, encoding: "json" } };
 }
 
-/** Such as `3 × 4 float64`. */
+/** Such as `float64[3, 4]`. */
 export function describeArray({ shape, dtype }: NDArray): string {
-  return shape.length === 0 ? dtype : `${shape.join(" × ")} ${dtype}`;
+  return shape.length === 0 ? dtype : dtype + formatShape(shape);
 }

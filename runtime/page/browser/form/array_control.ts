@@ -2,7 +2,7 @@ import { fitShape } from "../../../../encodings/broadcast.ts";
 import { castArray } from "../../../../encodings/cast.ts";
 import { DTYPES } from "../../../../encodings/dtypes.ts";
 import type { NDArray } from "../../../../encodings/ndarray.ts";
-import { sameShape, sizeOf } from "../../../../encodings/shape.ts";
+import { formatShape, sameShape, sizeOf } from "../../../../encodings/shape.ts";
 import { decodeText } from "../../../../encodings/text.ts";
 import { elementText } from "../arrays/cells.ts";
 import { isNpy, readNpy } from "../arrays/npy.ts";
@@ -71,7 +71,7 @@ export function arrayControl(schema: SchemaOf<"array">, insideUnion: boolean): C
   }
 
   function choose(readings: Reading[]): Reading {
-    if (readings.length === 1 && !readings[0].skipsHeading) return readings[0];
+    if (readings.length === 1 && !readings[0].isDoubtful) return readings[0];
     choices.replaceChildren(...readings.map(({ manner, array }) => {
       const choice = button(`${preview(array)} (${manner})`, () => {
         chosenManner = manner;
@@ -85,7 +85,7 @@ export function arrayControl(schema: SchemaOf<"array">, insideUnion: boolean): C
     if (chosen) return chosen;
     throw new Error(
       readings.length === 1
-        ? "Row 1 holds no numbers. If it is a heading, say so with the button"
+        ? "Press the reading above if it is the one that you mean"
         : "This can be read in more than one way. Choose the one that you mean",
     );
   }
@@ -99,7 +99,7 @@ export function arrayControl(schema: SchemaOf<"array">, insideUnion: boolean): C
     const shape = fitShape(array.shape, sizes);
     const cast = dtype ? castArray(array, dtype) : array;
     summary.value = preview(cast) +
-      (sameShape(shape, array.shape) ? "" : `, repeated to fill ${shape.join(" × ")}`);
+      (sameShape(shape, array.shape) ? "" : `, repeated to fill ${formatShape(shape)}`);
     const isBare = dtype !== null && !insideUnion;
     return toWire(isBare ? withShortDigits(cast) : cast, isBare);
   }

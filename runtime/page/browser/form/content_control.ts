@@ -1,7 +1,7 @@
 import { describeFile, isEncodedFile, pictureOf } from "../content.ts";
 import { div, element, messageOf } from "../dom.ts";
 import { literal, parseJson } from "../json.ts";
-import type { SchemaOf } from "../schema.ts";
+import { type SchemaOf, shapeOf } from "../schema.ts";
 import type { Control } from "./control.ts";
 import { checkLoaded, filePicker } from "./file_picker.ts";
 import { textArea } from "./plain_controls.ts";
@@ -18,13 +18,8 @@ export function contentControl({ content, mediaTypes, source }: SchemaOf<"conten
   function hold(value: unknown): void {
     held = value;
     text.value = "";
-    const words = isEncodedFile(value)
-      ? describeFile(value)
-      : typeof value === "string"
-      ? `${value}, in the server's input folder`
-      : value === undefined || value instanceof Error
-      ? !isTable && "Choose a file, or drop one here"
-      : literal(value).slice(0, 200);
+    const isEmpty = value === undefined || value instanceof Error;
+    const words = isEmpty ? !isTable && "Choose a file, or drop one here" : describeContent(value);
     const picture = isEncodedFile(value) && pictureOf(value);
     shown.replaceChildren(...picture ? [picture] : []);
     if (words) shown.append(element("output", { className: "attachment" }, words));
@@ -63,4 +58,11 @@ export function contentControl({ content, mediaTypes, source }: SchemaOf<"conten
       if (isCells) text.value = literal(value);
     },
   };
+}
+
+function describeContent(value: unknown): string {
+  if (isEncodedFile(value)) return describeFile(value);
+  if (typeof value === "string") return `${value}, in the server's input folder`;
+  const shape = shapeOf(value);
+  return shape.length > 0 ? `Pixels, ${shape.join(" × ")}` : literal(value).slice(0, 200);
 }

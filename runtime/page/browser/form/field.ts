@@ -1,8 +1,8 @@
-import { type Child, div, element, faultLine, messageOf, newId } from "../dom.ts";
+import { button, type Child, div, element, faultLine, messageOf, newId } from "../dom.ts";
 import { hasOutline, type Schema } from "../schema.ts";
 import { arrayControl } from "./array_control.ts";
 import { contentControl } from "./content_control.ts";
-import type { Control, FormField, Place } from "./control.ts";
+import { announceChange, type Control, type FormField, type Place } from "./control.ts";
 import { listControl, objectControl, unionControl } from "./group_controls.ts";
 import { hintOf, isTag } from "./hints.ts";
 import * as plain from "./plain_controls.ts";
@@ -125,7 +125,13 @@ export class Field implements FormField {
       this.#use(this.#own);
     } catch {
       // The value is sent as it is, and the server says whether it will do.
-      this.#use(plain.jsonControl());
+      const clear = button("Back to the form", () => {
+        this.#own.write(undefined);
+        this.#use(this.#own);
+        this.#body.querySelector<HTMLElement>("input, textarea, select")?.focus();
+        announceChange(this.#body);
+      });
+      this.#use({ ...plain.jsonControl(), tools: [clear] });
       this.#control.write(value);
     }
     this.#show("");

@@ -45,7 +45,8 @@ function growingRows(schema: Schema, place: Place, hasKeys: boolean, first = 0, 
       changed();
       adder.focus();
     }, `Remove ${noun}`);
-    const row = { key, field: place.field(noun, schema, [hasKeys && key, remover]) };
+    const row = { key, field: place.field(noun, schema, [remover]) };
+    if (hasKeys) row.field.element.querySelector(".name")!.before(key);
     row.field.write(value);
     rows.push(row);
     list.append(row.field.element);
@@ -107,7 +108,7 @@ export function listControl(schema: SchemaOf<"list">, place: Place): Control {
         .map((value) => value ?? null);
     },
     write(value) {
-      const given = value as unknown[] ?? Array.from({ length: minItems });
+      const given = value as unknown[] ?? Array.from({ length: Math.min(minItems, MOST_ROWS) });
       items.forEach((item, index) => item.write(given[index]));
       rest?.write(given.slice(items.length).map((item) => ["", item]));
     },

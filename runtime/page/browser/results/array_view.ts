@@ -45,9 +45,12 @@ export function arrayView(name: string, array: NDArray, block?: Block): View {
     return shortView(`[${values.join(", ")}]`, describeArray(array));
   }
 
-  const rowRank = block?.outputRank ?? shape.length - 1;
-  const columns = rowRank % shape.length === 0 ? 1 : sizeOf(shape.slice(rowRank));
   const parts = partsOf(array);
+  if (parts.every((part) => part.every((value) => value === 0))) {
+    return shortView(array.dtype === "bool" ? "all false" : "all 0", describeArray(array));
+  }
+
+  const columns = shape.length === 1 ? 1 : sizeOf(shape.slice(rowRankOf(shape, block) ?? -1));
   const strays = parts.reduce(
     (sum, part) => sum + part.filter((x) => !Number.isFinite(x)).length,
     0,
@@ -62,7 +65,7 @@ export function arrayView(name: string, array: NDArray, block?: Block): View {
     toggle.ariaExpanded = String(!isOpen);
   }, `Values of ${name}`);
   toggle.ariaExpanded = "false";
-  if (size <= FEW * FEW && columns > 1 && columns <= FEW) toggle.click();
+  if (!block && size <= FEW * FEW && columns > 1 && columns <= FEW) toggle.click();
   const fileName = `${name.replace(/[^\p{L}\p{N}]+/gu, "_").replace(/^_|_$/g, "") || "array"}.npy`;
   return {
     hint: describeArray(array),
@@ -74,6 +77,13 @@ export function arrayView(name: string, array: NDArray, block?: Block): View {
       table,
     ),
   };
+}
+
+/** The axes that make a block's rows. With a scalar on one side, it keeps the other's shape. */
+function rowRankOf(shape: number[], block?: Block): number | undefined {
+  return block && block.outputRank > 0 && block.outputRank < shape.length
+    ? block.outputRank
+    : undefined;
 }
 
 /** The values as doubles, for drawing only: one list, or the real and the imaginary parts. */
@@ -115,8 +125,11 @@ function drawing(
   const [low, high] = rangeOf(values);
   // One scale for all slices, so that they can be compared.
   const scale = scaleFor(values, !isComplex && (block !== undefined || (low < 0 && high > 0)));
-  const rows = block ? size / columns : shape.at(-2)!;
-  const axes = block ? [block.output, block.input] : [2, 1].map((n) => `axis ${shape.length - n}`);
+  const isFlattened = rowRankOf(shape, block) !== undefined;
+  const rows = isFlattened ? size / columns : shape.at(-2)!;
+  const axes = isFlattened
+    ? [block!.output, block!.input]
+    : [2, 1].map((n) => `axis ${shape.length - n}`);
   const frame = div("");
   const slice = element("span");
   const leading = shape.slice(0, -2);

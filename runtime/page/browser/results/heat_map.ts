@@ -2,7 +2,7 @@ import { div, element } from "../dom.ts";
 import type { Scale } from "./colours.ts";
 
 /** Few enough that each cell gets a pixel on a narrow screen. */
-const MOST_CELLS = 256;
+const MOST_CELLS = 200;
 const MOVES: Record<string, [number, number]> = {
   ArrowUp: [-1, 0],
   ArrowDown: [1, 0],
@@ -30,7 +30,12 @@ export function heatMap(matrix: Matrix, scale: Scale, axes: readonly string[]): 
     canvas,
     cursor,
   );
-  map.style.aspectRatio = String(Math.min(Math.max(columns / rows, 0.75), 4));
+  // Square cells of up to 32 pixels, as far as the labels and the room allow.
+  const side = Math.min(32, 300 / Math.max(rows, columns));
+  const [width, height] = [[columns, 120], [rows, 80]].map(([cells, least]) =>
+    Math.max(cells * side, least, Math.min(cells, MOST_CELLS))
+  );
+  map.style.height = `${height}px`;
   const isPooled = canvas.width < columns || canvas.height < rows;
   const readout = element(
     "output",
@@ -68,17 +73,15 @@ export function heatMap(matrix: Matrix, scale: Scale, axes: readonly string[]): 
       `axis ${className}`,
       ...["0", name, `${length - 1}`].map((text) => element("span", {}, text)),
     );
-  return div(
-    "stack",
-    div(
-      "heat-map",
-      axis("down", axes[0], rows),
-      map,
-      scale.legend,
-      axis("across", axes[1], columns),
-    ),
-    readout,
+  const figure = div(
+    "heat-map",
+    axis("down", axes[0], rows),
+    map,
+    scale.legend,
+    axis("across", axes[1], columns),
   );
+  figure.style.gridTemplateColumns = `auto minmax(0, ${width}px) auto`;
+  return div("stack", figure, readout);
 }
 
 /** Where values share a pixel, the most extreme is drawn, so that no spike or NaN is lost. */

@@ -22,10 +22,12 @@ export function drawJacobian(blocks: unknown, outputs: readonly Leaf[]): HTMLEle
     Object.entries((blocks as Record<string, object>)[output])
       .map(([input, value]) => ({ output, input, outputRank: shape.length, value }))
   );
-  return inBatches(pairs, (block) => {
+  const drawing = inBatches(pairs, (block) => {
     const name = `∂${block.output} / ∂${block.input}`;
     return entry(name, arrayView(`d${block.output} d${block.input}`, fromWire(block.value), block));
   });
+  drawing.classList.add("blocks");
+  return drawing;
 }
 
 function entry(

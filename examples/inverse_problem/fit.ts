@@ -14,7 +14,10 @@ const STEP = { u0: 0.2, rate: 3e-5 };
 
 const { observations, truth } = data;
 const cells = observations[0].u.length;
-await using model = await Tesseract.fromApi(new URL("../reaction_diffusion", import.meta.url));
+// At the default level, every gradient would say where it ran.
+await using model = await Tesseract.fromApi(new URL("../reaction_diffusion", import.meta.url), {
+  loglevel: "warning",
+});
 
 /** The model's field at each time of observation, and the gradient of ½ Σ (u − observed)². */
 async function evaluate(u0: Float64Array, rate: number) {

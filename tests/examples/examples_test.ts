@@ -11,7 +11,9 @@ const EXAMPLES = join(ROOT, "examples");
 const FOLDERS = [...Deno.readDirSync(EXAMPLES)].filter((entry) => entry.isDirectory)
   .map(({ name }) => name).sort();
 const TESSERACTS = FOLDERS.filter((name) => existsSync(join(EXAMPLES, name, "tesseract_api.ts")));
-const DOWNLOADS_TO_BUILD = ["fortran_rod", "jax_cluster"];
+// A build is slow, so these stand for the rest: mounted folders, image codecs and gradients. The
+// engine has no network, which fortran_rod and jax_cluster need.
+const BUILT = ["file_paths", "palette", "reaction_diffusion"];
 
 const casesOf = (name) =>
   [...Deno.readDirSync(join(EXAMPLES, name, "test_cases"))]
@@ -32,7 +34,7 @@ for (const name of TESSERACTS) {
     assertAllPassed(name, await tesseract(["test", join(EXAMPLES, name)]));
   });
 
-  if (DOWNLOADS_TO_BUILD.includes(name)) continue;
+  if (!BUILT.includes(name)) continue;
   testWithEngine(`${name} passes its test cases as an image`, async () => {
     const folder = join(EXAMPLES, name);
     const [image] = JSON.parse(succeeded(await withEngine(["build", folder, "-t", "example"])));

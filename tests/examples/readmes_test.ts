@@ -25,6 +25,11 @@ for (const page of markdownPages("examples")) {
   });
 }
 
+testNeeding("bash", findProgram("bash"), "a page that shows the wrong output fails", async () => {
+  const renamed = (block) => ({ ...block, code: block.code.replace("Ada", "Grace") });
+  await assert.rejects(reader.follow("examples/helloworld/README.md", renamed), /Hello, Grace/);
+});
+
 /** Follows some of the inverse problem's blocks, checks the fit, and gives the plot. */
 async function recover(blocks, plot) {
   await reader.follow(INVERSE, (block) => blocks.test(block.code) && block);

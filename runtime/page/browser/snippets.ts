@@ -33,7 +33,8 @@ function curl({ address, endpoint, body, needsToken }: Call): string {
   return [
     `curl --globoff '${`${address}/${endpoint}`.replaceAll("'", "%27")}' \\`,
     ...needsToken ? ['  -H "Authorization: Bearer $TESSERACT_TOKEN" \\'] : [],
-    "  -H 'Content-Type: application/json' --data-binary @- <<'JSON'",
+    "  -H 'Content-Type: application/json' \\",
+    "  --data-binary @- <<'JSON'",
     literal(body),
     "JSON\n",
   ].join("\n");

@@ -15,7 +15,8 @@ export function readCell(cell: string, mark: DecimalMark, dtype: DType | null): 
   const kind = dtype && DTYPES[dtype].kind;
   const truth = BOOLEANS.get(cell.toLowerCase());
   if (kind === "bool") return cell === "1" || (cell === "0" ? false : truth);
-  const plain = plainNumber(cell, mark);
+  // A final comma parts the cell from the next, and is no decimal mark.
+  const plain = cell.endsWith(",") ? undefined : plainNumber(cell, mark);
   // No exponent: 1.23457E+15 is what is left of a long integer after a spreadsheet rounded it.
   const digits = plain?.match(/^(-?\d+)(\.0*)?$/)?.[1];
   const isLong = digits !== undefined && !Number.isSafeInteger(Number(digits));

@@ -27,7 +27,7 @@ export function arrayControl(schema: SchemaOf<"array">, insideUnion: boolean): C
   const { dtype } = schema;
   const rank = schema.shape?.length;
   const sizes = schema.shape?.map((size) => typeof size === "number" ? size : null) ?? null;
-  const prompt = PROMPTS[Math.min(rank ?? 1, 3)];
+  const prompt = "default" in schema.source ? "The default" : PROMPTS[Math.min(rank ?? 1, 3)];
   const input = rank === 0
     ? element("input", { type: "text", autocomplete: "off" })
     : textArea(2, prompt);
@@ -43,7 +43,7 @@ export function arrayControl(schema: SchemaOf<"array">, insideUnion: boolean): C
   };
   const hold = (array: NDArray, name: string) => {
     const text = sizeOf(array.shape) <= MOST_AS_TEXT ? arrayText(array) : "";
-    reset(() => [{ manner: "", array }], text, `${name}. Type to replace it`);
+    reset(() => [{ manner: "", array }], text, text ? prompt : `${name}. Type to replace it`);
   };
   input.addEventListener("paste", () => chosenManner = undefined);
   input.addEventListener("input", () => {

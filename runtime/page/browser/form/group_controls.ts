@@ -124,11 +124,12 @@ export function unionControl(schema: SchemaOf<"union">, place: Place): Control {
   const controls = options.map(place.control);
   const panels = controls.map((control, index) => {
     const { kind, source } = options[index];
+    const hint = hintOf(options[index]);
     if (control.input) control.input.ariaLabel = names[index].text;
     return div(
       kind === "object" || kind === "list" ? "stack nested" : "stack",
       source.description && element("p", { className: "description" }, source.description),
-      control.input && div("heading", div("hint", hintOf(options[index]))),
+      hint !== names[index].text && div("hint", hint),
       control.element,
       control.tools && div("tools", ...control.tools),
     );

@@ -1,6 +1,6 @@
 /** What a schema asks for, in a few words. */
 import { literal } from "../json.ts";
-import type { Schema } from "../schema.ts";
+import type { Schema, SchemaOf } from "../schema.ts";
 
 const BOUNDS = {
   minimum: "≥ #",
@@ -54,10 +54,10 @@ export function optionName(option: Schema): string {
   if (option.kind === "choice") return option.values.map(choiceName).join(", ");
   if (option.kind !== "object" || option.fields.size === 0) return typeName(option) || option.kind;
   const tag = [...option.fields.values()].find(isTag);
-  return tag ? optionName(tag) : [...option.fields.keys()].join(", ");
+  return tag ? choiceName(tag.values[0]) : [...option.fields.keys()].join(", ");
 }
 
-export function isTag(schema: Schema): boolean {
+export function isTag(schema: Schema): schema is SchemaOf<"choice"> {
   return schema.kind === "choice" && schema.values.length === 1;
 }
 

@@ -106,10 +106,9 @@ function drawing(
   const describe = (index: number) => `${placeOf(index, shape)} = ${elementText(array, index)}`;
   const size = sizeOf(shape);
   if (columns === 1 || columns === size) {
-    return linePlot(
-      parts.map((values, i) => ({ name: ["real", "imaginary"][i], values })),
-      describe,
-    );
+    const lines = parts.map((values, i) => ({ name: ["real", "imaginary"][i], values }));
+    // Without zero on its axis, a constant derivative's rounding errors would fill the plot.
+    return linePlot(lines, describe, block !== undefined);
   }
   const isComplex = parts.length === 2;
   if (!block && !isComplex && shape.length === 2 && columns <= FEW && shape[0] > FEW * columns) {

@@ -35,7 +35,7 @@ export function heatMap(matrix: Matrix, scale: Scale, axes: readonly string[]): 
   const [width, height] = [[columns, 120], [rows, 80]].map(([cells, least]) =>
     Math.max(cells * side, least, Math.min(cells, MOST_CELLS))
   );
-  map.style.height = `${height}px`;
+  map.style.aspectRatio = `${width} / ${height}`;
   const isPooled = canvas.width < columns || canvas.height < rows;
   const readout = element(
     "output",

@@ -24,7 +24,7 @@ const colour = (name: string) => () =>
   getComputedStyle(document.body).getPropertyValue(`--${name}`);
 
 /** Up to four lines against their index. `describe` gives the exact values at one. */
-export function linePlot(lines: Line[], describe: (index: number) => string): HTMLElement {
+export function linePlot(lines: Line[], describe: (index: number) => string, showsZero = false): HTMLElement {
   const { length } = lines[0].values;
   const label = `Line plot of ${length} values. The arrow keys read them`;
   const frame = element("div", {
@@ -34,7 +34,8 @@ export function linePlot(lines: Line[], describe: (index: number) => string): HT
     ariaLabel: label,
   });
   const readout = element("output", { className: "readout" });
-  const { offset, unit } = framing(lines);
+  const { offset, unit } = framing(lines, showsZero);
+  const withZero: UPlot.Scale = { range: (_, low, high) => UPlot.rangeNum(Math.min(low, 0), Math.max(high, 0), 0.1, true) };
   const axis = {
     font: FONT,
     stroke: colour("muted"),
@@ -46,7 +47,7 @@ export function linePlot(lines: Line[], describe: (index: number) => string): HT
     height: HEIGHT,
     legend: { show: false },
     cursor: { y: false },
-    scales: { x: { time: false } },
+    scales: { x: { time: false }, y: showsZero ? withZero : {} },
     axes: [
       {
         ...axis,
@@ -103,8 +104,9 @@ export function linePlot(lines: Line[], describe: (index: number) => string): HT
  * uPlot finds ticks only for ranges of ordinary size, so it gets (value − offset) / unit. Both are
  * round, to keep the ticks round.
  */
-function framing(lines: Line[]): { offset: number; unit: number } {
-  const [low, high] = rangeOf(Float64Array.from(lines.flatMap(({ values }) => rangeOf(values))));
+function framing(lines: Line[], showsZero: boolean): { offset: number; unit: number } {
+  const ends = lines.flatMap(({ values }) => rangeOf(values));
+  const [low, high] = rangeOf(Float64Array.from(showsZero ? [0, ...ends] : ends));
   const spread = high / 2 - low / 2 || Math.abs(high) || 1;
   const unit = 10 ** Math.max(Math.floor(Math.log10(spread)), -307);
   const isFarFromZero = Math.abs(low) > 1e4 * spread;

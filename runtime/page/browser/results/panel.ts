@@ -4,11 +4,8 @@ import { literal } from "../json.ts";
 import { ADDRESS, type Answer } from "../server.ts";
 import { sweepPlots } from "./line_plot.ts";
 
-const DEVICES: Record<string, string> = {
-  cpu: "the CPU of ",
-  gpu: "the GPU of ",
-  "gpu+cpu": "the GPU and the CPU of ",
-};
+/** Not "GPU", since the server may have been told to use a software adapter. */
+const DEVICES: Record<string, string> = { cpu: "CPU", gpu: "WebGPU", "gpu+cpu": "WebGPU and CPU" };
 
 /** The card that holds the results, and says how the call is going. */
 export class ResultsPanel {
@@ -64,7 +61,7 @@ export class ResultsPanel {
     const time = milliseconds < 1000
       ? `${Math.ceil(milliseconds)} ms`
       : `${(milliseconds / 1000).toFixed(1)} s`;
-    const place = (DEVICES[device ?? ""] ?? "") + new URL(ADDRESS).host;
+    const place = new URL(ADDRESS).host + (device ? ` (${DEVICES[device] ?? device})` : "");
     const heading = div(
       "heading",
       element("strong", {}, endpoint),

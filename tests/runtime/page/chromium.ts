@@ -3,8 +3,13 @@ import { findProgram, testNeeding } from "../../support/components.ts";
 
 const CHROMIUM = findProgram("chromium");
 
-export function testInBrowser(name, body) {
-  testNeeding("Chromium", CHROMIUM, name, async (t) => {
+export const EVERY_FIELD = new URL("every_field/", import.meta.url);
+
+/** `others` says, by their names, whether further components are there. */
+export function testInBrowser(name, body, others = {}) {
+  const needs = { Chromium: CHROMIUM, ...others };
+  const missing = Object.keys(needs).filter((component) => !needs[component]);
+  testNeeding(missing.join(", "), missing.length === 0, name, async (t) => {
     await using browser = await launch();
     await body(t, browser);
   });
@@ -51,4 +56,16 @@ export async function visit(browser, url, path = "/", options = {}) {
       assert.deepEqual(faults, []);
     },
   };
+}
+
+/** Presses Run, and waits for the call to end. */
+export async function run(page) {
+  await page.getByRole("button", { name: "Run" }).click();
+  await page.locator("#results:not([aria-busy])").waitFor();
+}
+
+/** The inputs as the handler of `EVERY_FIELD` saw them. */
+export async function seenBy(page) {
+  assert.deepEqual(await page.locator(".fault:not(:empty):visible").allTextContents(), []);
+  return JSON.parse(await page.locator("[aria-label=seen] .value").textContent());
 }

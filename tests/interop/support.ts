@@ -16,15 +16,15 @@ export function runScript(name, args, options = {}) {
   return runPython([here(name), ...args], options);
 }
 
-/** Serves the Python twin with tesseract-core's runtime on a free loopback port. */
-export async function servePythonTwin() {
+/** Serves the Python twin, or another module, with tesseract-core's runtime on a free loopback port. */
+export async function servePythonTwin(apiPath = join(TWIN, "tesseract_api.py")) {
   const folder = tempFolder();
   const child = pythonCommand(
     "tesseract-runtime",
     ["serve", "--host", "127.0.0.1", "--port", "0"],
     {
       cwd: folder.path,
-      env: { TESSERACT_API_PATH: join(TWIN, "tesseract_api.py") },
+      env: { TESSERACT_API_PATH: apiPath },
       stdout: "null",
       stderr: "piped",
     },

@@ -13,7 +13,7 @@ export interface PoolOptions {
   /** For how many seconds every request may fail before the batch does. */
   readonly patience: number;
   readonly signal: AbortSignal;
-  /** Checks a replica before it gets work. `isNew` is false if only a connection to it broke. */
+  /** Checks a replica before it gets work. `isNew` is false if it has not been seen to be down. */
   admit(replica: Replica, isNew: boolean, signal: AbortSignal): Promise<void>;
   send(replica: Replica, point: Point, signal: AbortSignal): Promise<Outcome>;
   warn(line: string): void;
@@ -38,8 +38,8 @@ interface Member {
 interface Job {
   readonly point: Point;
   readonly outcome: PromiseWithResolvers<Outcome>;
-  /** The requests for it that are in flight. */
-  readonly requests: Map<AbortController, Member>;
+  /** Where requests for it are in flight. One that has lost a race keeps its lane until it ends. */
+  readonly requests: Member[];
   sentAt: number;
   /** How many connections broke under it. */
   breaks: number;
@@ -103,7 +103,7 @@ export class Pool implements PointEvaluator {
     const jobs = points.map((point): Job => ({
       point,
       outcome: Promise.withResolvers(),
-      requests: new Map(),
+      requests: [],
       sentAt: 0,
       breaks: 0,
     }));
@@ -123,10 +123,7 @@ export class Pool implements PointEvaluator {
     this.#options.signal.removeEventListener("abort", this.#onAbort);
     this.#stop.abort(error);
     this.#ready.reject(error);
-    for (const job of [...this.#queue, ...this.#sent]) {
-      job.outcome.reject(error);
-      for (const request of job.requests.keys()) request.abort(error);
-    }
+    for (const job of [...this.#queue, ...this.#sent]) job.outcome.reject(error);
   }
 
   #dispatch(): void {
@@ -153,8 +150,8 @@ export class Pool implements PointEvaluator {
     // A replica that has frozen never breaks its connection.
     const late = LEAST_LATE_MS + LATE_FACTOR * this.#options.lanes * member.lastMs;
     return this.#sent.values().find(({ requests, sentAt, failedOn }) =>
-      performance.now() - sentAt > late && requests.size < MOST_REPEATS &&
-      (isAlone || ![failedOn, ...requests.values()].includes(member))
+      performance.now() - sentAt > late && requests.length < MOST_REPEATS &&
+      (isAlone || ![failedOn, ...requests].includes(member))
     );
   }
 
@@ -188,15 +185,14 @@ export class Pool implements PointEvaluator {
   }
 
   async #send(member: Member, job: Job): Promise<void> {
-    const request = new AbortController();
     const began = job.sentAt = performance.now();
-    job.requests.set(request, member);
+    job.requests.push(member);
     this.#sent.add(job);
     member.inFlight++;
-    const answer = await this.#options.send(member.replica, job.point, request.signal)
+    const answer = await this.#options.send(member.replica, job.point, this.#stop.signal)
       .then((outcome) => ({ outcome }), (error) => ({ error }));
     member.inFlight--;
-    job.requests.delete(request);
+    job.requests.splice(job.requests.indexOf(member), 1);
     if (this.#stop.signal.aborted) return;
     if ("outcome" in answer) {
       member.lastMs = performance.now() - began;
@@ -204,9 +200,9 @@ export class Pool implements PointEvaluator {
       member.setbacks = 0;
       member.answers++;
       // The fault was that replica's, and not the point's.
-      if (job.failedOn) this.#pause(job.failedOn);
+      if (job.failedOn && !job.isDone) this.#pause(job.failedOn);
       this.#finish(job, answer.outcome);
-    } else if (!job.isDone) this.#recover(member, job, answer.error);
+    } else this.#recover(member, job, answer.error);
     this.#dispatch();
   }
 
@@ -215,40 +211,36 @@ export class Pool implements PointEvaluator {
     this.#troubleSince = undefined;
     this.#sent.delete(job);
     job.outcome.resolve(outcome);
-    for (const [request, member] of job.requests) {
-      request.abort();
-      this.#pause(member);
-    }
   }
 
   #recover(member: Member, job: Job, error: unknown): void {
     const kind = kindOf(error);
     if (kind === "fatal") return this.#fail(error);
+    if (job.isDone) return this.#setBack(member, error);
     if (kind === "threw" && job.failedOn) return this.#finish(job, { thrown: error });
     if (kind === "broke" && ++job.breaks === MOST_BREAKS) {
       const message = `One evaluation was lost ${MOST_BREAKS} times, so it may be what stops ` +
         `the replicas. ${messageOf(error)}`;
       return this.#fail(new UserError(message, { cause: error }));
     }
-    if (job.requests.size === 0) {
+    if (job.requests.length === 0) {
       this.#sent.delete(job);
       this.#queue.unshift(job);
     }
-    if (kind === "threw") job.failedOn = member;
-    else this.#setBack(member, error);
+    if (kind !== "threw") return this.#setBack(member, error);
+    job.failedOn = member;
+    this.#doubt(member);
   }
 
   #setBack(member: Member, error: unknown): void {
     if (member.status === "retired") return;
     const kind = kindOf(error);
     if (kind === "busy") member.window = Math.max(1, member.window / 2);
-    else {
-      if (member.status === "admitted") {
-        this.#options.warn(`${messageOf(error)}. Its work goes back in the queue`);
-        member.status = "doubted";
-      }
-      if (kind === "unreachable") member.status = "new";
+    else if (member.status === "admitted") {
+      this.#options.warn(`${messageOf(error)}. Its work goes back in the queue`);
     }
+    if (kind === "unreachable") member.status = "new";
+    else if (kind !== "busy" || member.inFlight === 0) this.#doubt(member);
     this.#pause(member);
 
     const { patience } = this.#options;
@@ -259,6 +251,11 @@ export class Pool implements PointEvaluator {
     const message = `No replica has answered for ${patience} s (see --executor-patience). ` +
       messageOf(error);
     this.#fail(new UserError(message, { cause: error }));
+  }
+
+  /** A failure may be a restart, after which another version answers. */
+  #doubt(member: Member): void {
+    if (member.status === "admitted") member.status = "doubted";
   }
 
   #pause(member: Member): void {

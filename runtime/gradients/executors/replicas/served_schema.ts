@@ -17,6 +17,8 @@ interface Node {
   items?: Node;
   prefixItems?: Node[];
   maxItems?: number;
+  required?: string[];
+  const?: unknown;
   enum?: unknown[];
   examples?: unknown[];
   default?: unknown;
@@ -70,9 +72,15 @@ function containerOf(
     return schemas.length === 1 ? held[0] : z.union([...held, z.unknown()]);
   }
   if (node.properties) {
-    const fields = Object.entries(node.properties)
-      .map(([name, child]) => [name, inner(child)?.optional()]).filter(([, schema]) => schema);
-    return fields.length ? z.looseObject(Object.fromEntries(fields)) : undefined;
+    const children = Object.entries(node.properties);
+    const fields = children.flatMap(([name, child]) => {
+      const schema = inner(child);
+      return schema ? [[name, node.required?.includes(name) ? schema : schema.optional()]] : [];
+    });
+    // They tell the options of a union apart.
+    const tags = children.filter(([, child]) => typeof child.const === "string")
+      .map(([name, child]) => [name, z.literal(child.const as string).optional()]);
+    return fields.length ? z.looseObject(Object.fromEntries([...tags, ...fields])) : undefined;
   }
   if (node.prefixItems) {
     const items = node.prefixItems.map(inner);
@@ -87,7 +95,7 @@ function arrayOf(node: Node): z.ZodType {
   const { maxItems, prefixItems = [] } = node.properties?.shape ?? {};
   // A fixed size is listed after the 1 that broadcasts to it.
   const sizes = prefixItems.map((size) => size.enum?.at(-1) as number ?? null);
-  return differentiable(array(maxItems === undefined ? "..." : sizes, dtypeOf(node))) as z.ZodType;
+  return differentiable(array(maxItems === undefined ? "..." : sizes, dtypeOf(node)));
 }
 
 /** The declared dtype stands as the example. Python gives float64 for a free one too. */

@@ -15,9 +15,9 @@ const ENDED =
 /** Reasons for waiting that more waiting does not end. */
 const STUCK = /^(Partition|JobHeld|Invalid|BadConstraints|ReqNodeNotAvail)|PerJob/;
 
-/** sbatch's refusals for having too many jobs, and its failures to reach the controller. */
+/** Refusals for having too many jobs, and failures to reach the controller. */
 const QUEUE_FULL = /MaxSubmit|job submit limit|temporarily unable|temporarily unavailable/i;
-const NO_ANSWER = /Socket timed out|Unable to contact|Zero Bytes/i;
+const NO_ANSWER = /^squeue failed|Socket timed out|Unable to contact|Zero Bytes/i;
 
 /** How long a network file system may hide a file that another machine has written. */
 const FILE_DELAY_MS = 60_000;
@@ -173,12 +173,11 @@ export class Shards {
     const { settings, context: { signal } } = this.call;
     while (this.#waiting.length) {
       signal.throwIfAborted();
-      const room = settings.slurmMaxRunning
-        ? settings.slurmMaxRunning - this.#reserved()
-        : Infinity;
-      if (room <= 0) return;
       const shards = this.#waiting.slice(0, this.#largestArray);
-      const throttle = room < shards.length ? room : undefined;
+      const limit = settings.slurmMaxRunning || Infinity;
+      // An array keeps its throttle for good, so it waits until it can have its full share.
+      if (this.#reserved() + Math.min(shards.length, limit) > limit) return;
+      const throttle = limit < shards.length ? limit : undefined;
       const array = crypto.randomUUID();
       const { batch, plan } = stage;
       const lists = shards.map(({ directions }) => directions);

@@ -37,6 +37,16 @@ export function jacobianRequest(n, paths = ["x"]) {
   return { inputs: { x: grid(n) }, jac_inputs: paths, jac_outputs: ["y"] };
 }
 
+/** A JVP and a VJP, by endpoint. */
+export function productRequests(n) {
+  const [inputs, x, y] = [{ x: grid(n) }, ["x"], ["y"]];
+  const cotangent_vector = { y: grid(n) };
+  return {
+    jacobian_vector_product: { inputs, jvp_inputs: x, jvp_outputs: y, tangent_vector: inputs },
+    vector_jacobian_product: { inputs, vjp_inputs: x, vjp_outputs: y, cotangent_vector },
+  };
+}
+
 /** dy/dx by hand, row-major. */
 export function exactJacobian(n, gain = 2) {
   const x = grid(n);
@@ -55,7 +65,7 @@ export function assertClose(found, wanted, share = 1e-8) {
   };
   const [a, b] = [numbers(found), numbers(wanted)];
   assert.equal(a.length, b.length);
-  const largest = Math.max(...b.map(Math.abs));
+  const largest = b.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
   assert.ok(largest > 0);
   a.forEach((value, i) =>
     assert.ok(Math.abs(value - b[i]) <= share * largest, `Entry ${i} is ${value}, not ${b[i]}`)

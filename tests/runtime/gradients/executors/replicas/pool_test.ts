@@ -21,7 +21,7 @@ async function assertJacobian(folder, n, given) {
 }
 
 Deno.test("a faster replica takes more, and none has more in flight than allowed", async () => {
-  using folder = modelFolder();
+  using folder = modelFolder({ options: { eps: 1e-5 } });
   await using fast = await flakyReplica(folder.path);
   // It answers once for every ten answers of the other, whatever the machine's speed.
   const intercept = (call) => eventually(() => fast.calls >= Math.min(10 * (call - 1), 60));
@@ -115,4 +115,26 @@ Deno.test("cancelling the call ends the batch, and other refusals are not repeat
   await using locked = await flakyReplica(folder.path, { intercept: () => status(401) });
   await assert.rejects(assertJacobian(folder, 4, executorOf(locked)), /answered 401/);
   assert.equal(locked.calls, 1);
+});
+
+Deno.test("a replica that restarts is used again, unless it has become another version", async () => {
+  using folder = modelFolder();
+  for (const version of ["unknown", "2.0.0"]) {
+    await using stack = new AsyncDisposableStack();
+    let second;
+    const first = await flakyReplica(folder.path, {
+      intercept: (call, signal) => call > 1 && freeze(signal),
+    });
+    const isSettled = () => version === "unknown" ? second?.calls > 1 : second?.documents > 0;
+    const intercept = (call) => call > 1 && eventually(isSettled);
+    const steady = stack.use(await flakyReplica(folder.path, { intercept }));
+    const done = assertJacobian(folder, 8, executorOf(first, steady));
+    await eventually(() => first.calls > 1);
+    await first[Symbol.asyncDispose]();
+    // No real server is back within the millisecond.
+    await sleep(500);
+    second = stack.use(await flakyReplica(folder.path, { port: first.port, given: { version } }));
+    await done;
+    assert.equal(second.calls > 0, version === "unknown");
+  }
 });

@@ -11,25 +11,14 @@ import {
   jacobianRequest,
   linesOf,
   modelSource,
+  productRequests,
 } from "../support.ts";
 import { executorOf } from "./support.ts";
 
-const inputs = { x: grid(12) };
 const BODIES = {
   // The gain stands at its bound, so a replica answers one of its steps with a 422.
   jacobian: jacobianRequest(12, ["x", "gain"]),
-  jacobian_vector_product: {
-    inputs,
-    jvp_inputs: ["x"],
-    jvp_outputs: ["y"],
-    tangent_vector: inputs,
-  },
-  vector_jacobian_product: {
-    inputs,
-    vjp_inputs: ["x"],
-    vjp_outputs: ["y"],
-    cotangent_vector: { y: grid(12) },
-  },
+  ...productRequests(12),
 };
 const SPSA = { algorithm: "stochastic", numSamples: 5, seed: 3 };
 
@@ -106,7 +95,7 @@ testWithPackage("tesseract_core", "Python replicas with no gradients get them", 
 
   const invalid = await run(
     "jacobian",
-    { ...BODIES.jacobian, inputs: { ...inputs, gain: 3 } },
+    { ...BODIES.jacobian, inputs: { x: grid(12), gain: 3 } },
     "--executor",
     executor,
   );

@@ -16,7 +16,7 @@ export async function flakyReplica(apiPath, { intercept = () => {}, given = {}, 
   const settingsNow = () =>
     resolveSettings({ given: { apiPath, ...given.call ? given() : given }, env: {} });
   const api = await loadApi(settingsNow());
-  const replica = { calls: 0, inFlight: 0, mostInFlight: 0, bodies: [] };
+  const replica = { calls: 0, documents: 0, inFlight: 0, mostInFlight: 0, bodies: [] };
   const json = (value, status = 200) =>
     new Response(payloadBytes(value, { format: "json+base64" }), { status });
 
@@ -24,7 +24,10 @@ export async function flakyReplica(apiPath, { intercept = () => {}, given = {}, 
   const options = { hostname: "127.0.0.1", port, signal: stopped.signal, onListen() {} };
   const server = Deno.serve(options, async (request) => {
     const settings = settingsNow();
-    if (request.url.endsWith("/openapi.json")) return json(openApiDocument(api, settings));
+    if (request.url.endsWith("/openapi.json")) {
+      replica.documents++;
+      return json(openApiDocument(api, settings));
+    }
     if (!request.url.endsWith("/apply")) return json({ detail: "Not Found" }, 404);
     replica.mostInFlight = Math.max(replica.mostInFlight, ++replica.inFlight);
     try {

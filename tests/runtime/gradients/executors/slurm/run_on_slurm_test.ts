@@ -6,9 +6,9 @@ import {
   assertClose,
   callModule,
   exactJacobian,
-  grid,
   jacobianRequest,
   modelSource,
+  productRequests,
 } from "../support.ts";
 import { project, slurm, testOnSlurm } from "./support.ts";
 
@@ -114,23 +114,8 @@ testOnSlurm("a batch on Slurm", {
       .replace("Math.sin(value)", "curve(value) * Number(Deno.readTextFileSync(sheet.path))");
     using model = project(text, { ...files, "one.txt": "1" });
     using plain = tempFolder({ "tesseract_api.ts": modelSource({ options }) });
-    const inputs = { x: grid(8) };
-    const calls = {
-      jacobian_vector_product: {
-        inputs,
-        jvp_inputs: ["x"],
-        jvp_outputs: ["y"],
-        tangent_vector: inputs,
-      },
-      vector_jacobian_product: {
-        inputs,
-        vjp_inputs: ["x"],
-        vjp_outputs: ["y"],
-        cotangent_vector: { y: grid(8) },
-      },
-    };
     await Promise.all(
-      Object.entries(calls).map(async ([endpoint, body]) => {
+      Object.entries(productRequests(8)).map(async ([endpoint, body]) => {
         const flags = ["--upload", "sheet=one.txt", "--slurm-shard-size", "3", "--threads", "2"];
         const run = await model.start(endpoint.replaceAll("_", "-"), body, flags);
         const local = await callModule(plain.path, endpoint, body);

@@ -109,13 +109,15 @@ export class Procedure implements Signature {
 
 /**
  * A module that imports its memory and some functions from `host`, and exports its last procedure
- * as `main`. Functions are numbered with the imported ones first.
+ * as `main`. Functions are numbered with the imported ones first. Deno checks every access against
+ * the memory's size, which is cheaper when that is fixed.
  */
 export function assemble(
   imports: ReadonlyMap<string, Signature>,
   procedures: readonly Procedure[],
+  pages: number,
 ): Uint8Array<ArrayBuffer> {
-  const [FUNCTION, MEMORY] = [0, 2];
+  const [FUNCTION, MEMORY, BOUNDED] = [0, 2, 1];
   const types = (of: readonly ValueType[]) => list(of.map((type) => [VALUE_TYPES[type]]));
   const section = (id: number, items: number[][]) => [id].concat(sized(list(items)));
   const host = (field: string) => [...name("host"), ...name(field)];
@@ -123,7 +125,7 @@ export function assemble(
   return Uint8Array.from([0, 0x61, 0x73, 0x6d, 1, 0, 0, 0].concat(
     section(1, functions.map((it) => [0x60, ...types(it.parameters), ...types(it.results)])),
     section(2, [
-      [...host("memory"), MEMORY, 0, 0],
+      [...host("memory"), MEMORY, BOUNDED, ...unsigned(pages), ...unsigned(pages)],
       ...[...imports.keys()].map((field, k) => [...host(field), FUNCTION, ...unsigned(k)]),
     ]),
     section(3, procedures.map((_, k) => unsigned(imports.size + k))),

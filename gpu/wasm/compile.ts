@@ -1,5 +1,6 @@
 /** The compiler's second back end: a kernel as WebAssembly SIMD, in float64. */
 import type { BoundKernel, Kernel } from "../ir/ir.ts";
+import { Ranges } from "../wgsl/ranges.ts";
 import { assemble, Procedure } from "./assembler.ts";
 import { Expressions } from "./expressions.ts";
 import { type BoundProgram, type Program, TRAP } from "./group.ts";
@@ -26,14 +27,15 @@ export function compileProgram({ kernel, data }: BoundKernel, lanes: number): Bo
 function translate(kernel: Kernel, lanes: number): Program {
   const layout = layOut(kernel, lanes);
   const library = new Library(kernel, lanes);
-  const main = new Procedure(["i32"], ["i32"]);
-  const values = new Expressions(main.code, new Locals(main), layout, library, lanes / 2);
+  const main = new Procedure(["i64"], ["i32"]);
+  const [locals, ranges] = [new Locals(main), new Ranges(kernel)];
+  const values = new Expressions(main.code, locals, layout, library, ranges, lanes / 2);
   const statements = new Statements(main, values);
-  statements.block(kernel.body);
-  main.code.int(0);
+  statements.kernel(kernel.body);
+  const bytes = assemble(library.imports, [...library.procedures, main], layout.pages);
   return {
     id: crypto.randomUUID(),
-    module: new WebAssembly.Module(assemble(library.imports, [...library.procedures, main])),
+    module: new WebAssembly.Module(bytes),
     lanes,
     layout,
     input: layout.placements[kernel.input.id],

@@ -6,11 +6,12 @@
 import { compare, constant, get, intBinary, select } from "../ir/build.ts";
 import type { Access, CompareOp, Expr, IntBinaryOp } from "../ir/ir.ts";
 import { operands } from "../ir/walk.ts";
+import type { Ranges } from "../wgsl/ranges.ts";
 import type { Code } from "./assembler.ts";
 import { hostFunctionOf, type Library } from "./lanewise.ts";
 import { type Layout, STAGING } from "./layout.ts";
-import { isScalar, type Locals } from "./locals.ts";
-import type { Opcode, ValueType } from "./opcodes.ts";
+import { type Held, isScalar, type Locals } from "./locals.ts";
+import type { Opcode } from "./opcodes.ts";
 import { ROUNDINGS, wrapToInt } from "./rounding.ts";
 
 type Of<Kind> = Extract<Expr, { kind: Kind }>;
@@ -44,6 +45,7 @@ export class Expressions {
     readonly locals: Locals,
     readonly layout: Layout,
     readonly library: Library,
+    readonly ranges: Ranges,
     readonly vectors: number,
   ) {}
 
@@ -141,7 +143,8 @@ export class Expressions {
       case "intBinary":
       case "logic":
         push(expr.a, expr.b);
-        if (expr.op !== "min" && expr.op !== "max") code.op(SCALAR_INTS[expr.op]);
+        if (expr.op === "rem" && this.#areNatural(expr.a, expr.b)) code.op("i32.rem_u");
+        else if (expr.op !== "min" && expr.op !== "max") code.op(SCALAR_INTS[expr.op]);
         else push(expr.a, expr.b).op(expr.op === "min" ? "i32.lt_s" : "i32.gt_s").op("select");
         return;
       case "not":
@@ -155,6 +158,11 @@ export class Expressions {
     this.#vector(expr, 0);
     if (expr.type === "bool") code.op("v128.any_true");
     else code.op("i32x4.extract_lane", 0);
+  }
+
+  /** Without signs to mind, the `%` of a periodic index takes half the instructions. */
+  #areNatural(...values: Expr[]): boolean {
+    return values.every((value) => this.ranges.range(value)[0] >= 0);
   }
 
   #vector(expr: Expr, k: number): void {
@@ -232,7 +240,7 @@ export class Expressions {
   }
 
   /** A statement's code has no branches, so a value's first use comes before all the others. */
-  #once(key: string, type: ValueType, push: () => void): void {
+  #once(key: string, type: Held, push: () => void): void {
     const known = this.locals.recall(key);
     if (known !== undefined) return void this.code.get(known);
     push();

@@ -22,10 +22,8 @@ export interface BoundProgram {
 /** A fault of every program. WebAssembly traps on -2³¹ / -1, where the IR wraps. */
 export const TRAP = "WebAssembly stopped at an operation";
 
-const PAGE = 2 ** 16;
-
-/** Seconds of open loops. The real model decides whether one that takes longer ever ends. */
-const MOST_ITERATIONS = 2 ** 30;
+/** Enough turns of an empty loop for V8 to take a function for hot: about a millisecond. */
+const HOT_ITERATIONS = 2 ** 21;
 
 /** By program. Weak, so that an idle service gives the memory back. */
 const groups = new Map<string, WeakRef<Group>>();
@@ -33,19 +31,19 @@ const forgetter = new FinalizationRegistry<string>((id) => {
   if (!groups.get(id)?.deref()) groups.delete(id);
 });
 
-/** One evaluation for each lane: fill `xs`, `run`, and read `ys` before anything else runs. */
+/** One evaluation for each lane: fill `xs`, `run`, and copy the results before anything else runs. */
 export class Group {
   readonly xs: readonly Float64Array[];
-  readonly ys: readonly Float64Array[];
+  readonly #ys: readonly Float64Array[];
   readonly #memory: Uint8Array;
-  readonly #main: (fuel: number) => number;
+  readonly #main: (fuel: bigint) => number;
   #loaded?: WeakRef<BoundProgram>;
 
   /** This thread's group for a program. There is none if the engine is refused its memory. */
   static of(program: Program): Group | undefined {
     const known = groups.get(program.id)?.deref();
     if (known) return known;
-    const memory = reserve(program.layout.bytes);
+    const memory = reserve(program.layout.pages);
     if (!memory) return undefined;
     const group = new Group(program, memory);
     groups.set(program.id, new WeakRef(group));
@@ -57,7 +55,7 @@ export class Group {
     const host = { ...FLOAT_UNARY, ...FLOAT_BINARY, memory };
     this.#main = new WebAssembly.Instance(module, { host }).exports.main as () => number;
     this.#memory = new Uint8Array(memory.buffer);
-    [this.xs, this.ys] = [input, output].map(({ offset, laneStride, length }) =>
+    [this.xs, this.#ys] = [input, output].map(({ offset, laneStride, length }) =>
       Array.from(
         { length: lanes },
         (_, lane) => new Float64Array(memory.buffer, offset + lane * laneStride, length),
@@ -65,8 +63,8 @@ export class Group {
     );
   }
 
-  /** Returns why no lane has a result, if one of them faults. */
-  run(bound: BoundProgram, mostIterations = MOST_ITERATIONS): string | undefined {
+  /** Returns why no lane has a result, if one of them faults or the loops take too long. */
+  run(bound: BoundProgram, mostIterations: number): string | undefined {
     if (this.#loaded?.deref() !== bound) {
       for (const [offset, values] of bound.data) {
         const bytes = new Uint8Array(values.buffer, values.byteOffset, values.byteLength);
@@ -75,18 +73,35 @@ export class Group {
       this.#loaded = new WeakRef(bound);
     }
     try {
-      const status = this.#main(mostIterations);
+      const status = this.#main(BigInt(Math.ceil(mostIterations)));
       return status ? bound.program.faults[status - 1] : undefined;
     } catch (error) {
       if (error instanceof WebAssembly.RuntimeError) return TRAP;
       throw error;
     }
   }
+
+  /**
+   * V8 optimises a function in the background once it is hot, but never moves a running call to the
+   * new code, which is three times as fast. So a long first call should follow this and a pause.
+   */
+  heat(): void {
+    this.#main(BigInt(-HOT_ITERATIONS));
+  }
+
+  /** The y of each of the first lanes. They share a buffer, since making one is slow. */
+  copyOfYs(lanes: number): Float64Array[] {
+    const { length } = this.#ys[0];
+    const buffer = new ArrayBuffer(8 * lanes * length);
+    return this.#ys.slice(0, lanes).map((y, lane) => {
+      const copy = new Float64Array(buffer, 8 * lane * length, length);
+      copy.set(y);
+      return copy;
+    });
+  }
 }
 
-/** V8 reserves gigabytes of addresses around any memory, which `ulimit -v` may forbid. */
-function reserve(bytes: number): WebAssembly.Memory | undefined {
-  const pages = Math.ceil(bytes / PAGE);
+function reserve(pages: number): WebAssembly.Memory | undefined {
   try {
     return new WebAssembly.Memory({ initial: pages, maximum: pages });
   } catch (error) {

@@ -7,6 +7,7 @@ export const MOST_LANES = 8;
 export const STAGING = { operands: [0, 8 * MOST_LANES], result: 16 * MOST_LANES } as const;
 
 const CACHE_LINE = 64;
+const PAGE = 2 ** 16;
 
 /** Element i of lane l is at `offset + i·stride + l·laneStride`. Lanes share a uniform buffer. */
 export interface Placement {
@@ -20,6 +21,7 @@ export interface Layout {
   /** By buffer id. */
   readonly placements: readonly Placement[];
   readonly bytes: number;
+  readonly pages: number;
 }
 
 export function layOut(kernel: Kernel, lanes: number): Layout {
@@ -32,7 +34,7 @@ export function layOut(kernel: Kernel, lanes: number): Layout {
     bytes += stride < laneStride ? lanes * laneStride : padded(Math.max(length, 1) * stride);
     return { offset, stride, laneStride, length };
   });
-  return { placements, bytes };
+  return { placements, bytes, pages: Math.ceil(bytes / PAGE) };
 }
 
 function stridesOf({ role, type, length, varying }: Buffer, lanes: number): [number, number] {

@@ -2,7 +2,8 @@
 import type { Expr, Variable } from "../ir/ir.ts";
 import { operands } from "../ir/walk.ts";
 import type { Procedure } from "./assembler.ts";
-import type { ValueType } from "./opcodes.ts";
+
+export type Held = "i32" | "v128";
 
 /** A uniform int or bool is a plain i32. Everything else is held in vectors. */
 export function isScalar({ type, varying }: Expr | Variable): boolean {
@@ -15,8 +16,8 @@ export class Locals {
   readonly #constants = new Map<string, number>();
   readonly #shapes = new Map<string, number>();
   readonly #numbers = new Map<Expr, number>();
-  readonly #temporaries: Record<ValueType, number[]> = { i32: [], f64: [], v128: [] };
-  #taken = { i32: 0, f64: 0, v128: 0 };
+  readonly #temporaries: Record<Held, number[]> = { i32: [], v128: [] };
+  #taken = { i32: 0, v128: 0 };
   #known = new Map<string, number>();
   #repeated = new Set<number>();
 
@@ -45,7 +46,7 @@ export class Locals {
 
   /** Starts on a statement's expressions, and forgets the values of the statement before. */
   begin(roots: readonly Expr[]): void {
-    this.#taken = { i32: 0, f64: 0, v128: 0 };
+    this.#taken = { i32: 0, v128: 0 };
     this.#known = new Map();
     this.#repeated = new Set();
     const seen = new Set<number>();
@@ -76,7 +77,7 @@ export class Locals {
   }
 
   /** Good until the next statement. */
-  temporary(type: ValueType): number {
+  temporary(type: Held): number {
     return this.#temporaries[type][this.#taken[type]++] ??= this.#procedure.local(type);
   }
 
@@ -85,7 +86,7 @@ export class Locals {
   }
 
   /** A temporary that `recall` will find. */
-  remember(key: string, type: ValueType): number {
+  remember(key: string, type: Held): number {
     const local = this.temporary(type);
     this.#known.set(key, local);
     return local;

@@ -1,6 +1,6 @@
 /** The instructions that kernels use, from the binary format of WebAssembly 2.0, section 5.4. */
 
-export const VALUE_TYPES = { i32: 0x7f, f64: 0x7c, v128: 0x7b } as const;
+export const VALUE_TYPES = { i32: 0x7f, i64: 0x7e, f64: 0x7c, v128: 0x7b } as const;
 export type ValueType = keyof typeof VALUE_TYPES;
 
 // deno-fmt-ignore
@@ -9,10 +9,11 @@ export const PLAIN = {
   call: 0x10, select: 0x1b, "local.get": 0x20, "local.set": 0x21, "local.tee": 0x22,
   "i32.load": 0x28, "i64.load": 0x29, "f64.load": 0x2b, "i32.store": 0x36, "f64.store": 0x39,
   "i32.const": 0x41, "i32.eqz": 0x45, "i32.eq": 0x46, "i32.ne": 0x47, "i32.lt_s": 0x48,
-  "i32.gt_s": 0x4a, "i32.le_s": 0x4c, "i32.ge_s": 0x4e, "i64.ne": 0x52,
+  "i32.gt_s": 0x4a, "i32.le_s": 0x4c, "i32.ge_s": 0x4e, "i64.const": 0x42, "i64.ne": 0x52,
+  "i64.lt_s": 0x53, "i64.add": 0x7c, "i64.sub": 0x7d, "i64.extend_i32_u": 0xad,
   "i32.clz": 0x67, "i32.add": 0x6a, "i32.sub": 0x6b, "i32.mul": 0x6c, "i32.div_s": 0x6d,
-  "i32.rem_s": 0x6f, "i32.and": 0x71, "i32.or": 0x72, "i32.xor": 0x73, "i32.shl": 0x74,
-  "i32.shr_s": 0x75, "i32.shr_u": 0x76,
+  "i32.rem_s": 0x6f, "i32.rem_u": 0x70, "i32.and": 0x71, "i32.or": 0x72, "i32.xor": 0x73,
+  "i32.shl": 0x74, "i32.shr_s": 0x75, "i32.shr_u": 0x76,
 } as const;
 
 /** Each follows the prefix 0xfd. */

@@ -10,7 +10,7 @@ import type { Code, Label, Procedure } from "./assembler.ts";
 import type { Expressions } from "./expressions.ts";
 import { isScalar } from "./locals.ts";
 
-/** The kernel's parameter: how many more iterations its open loops may take. */
+/** The kernel's parameter: how many more iterations its loops may take. */
 const FUEL = 0;
 
 /** Code that runs for some lanes only. */
@@ -45,7 +45,22 @@ export class Statements {
     this.#vectors = Array.from({ length: values.vectors }, (_, k) => k);
   }
 
-  block(block: Block, place: Place = {}): void {
+  /** With negative fuel, a kernel only counts it up to 0. See `Group.heat`. */
+  kernel(body: Block): void {
+    const code = this.#code;
+    const isNegative = () => code.get(FUEL).op("i64.const", 0).op("i64.lt_s");
+    isNegative().nest("if", () => {
+      code.nest("loop", (again) => {
+        code.get(FUEL).op("i64.const", 1).op("i64.add").set(FUEL);
+        isNegative().branch("br_if", again);
+      });
+      code.int(0).op("return");
+    });
+    this.#block(body, {});
+    code.int(0);
+  }
+
+  #block(block: Block, place: Place): void {
     for (const statement of block) this.#statement(statement, place);
   }
 
@@ -111,9 +126,9 @@ export class Statements {
     if (!condition.varying) {
       this.#values.scalar(condition);
       return void code.nest("if", () => {
-        this.block(then, place);
+        this.#block(then, place);
         if (otherwise.length) code.op("else");
-        this.block(otherwise, place);
+        this.#block(otherwise, place);
       });
     }
     const taken = this.#newMask((k) => this.#within(condition, outer, k));
@@ -126,7 +141,7 @@ export class Statements {
       code.nest("block", (end) => {
         const region = { mask, end, outer };
         this.#leaveIfIdle(region);
-        this.block(body, { ...place, region });
+        this.#block(body, { ...place, region });
       });
     }
     if (hasBreak([statement])) this.#leaveIfIdle(outer!);
@@ -135,16 +150,15 @@ export class Statements {
   #loop(loop: CountedLoop | OpenLoop, { region: outer }: Place): void {
     const code = this.#code;
     if (loop.kind === "for") this.#assign(loop.counter, loop.start);
+    const trips = loop.kind === "for" && !loop.varying && !loop.breaks ? tripsOf(loop) : undefined;
+    if (trips) this.#burn(trips);
     const mask = loop.varying ? this.#newMask((k) => this.#active(outer, k)) : undefined;
     code.nest("block", (end) =>
       code.nest("loop", (again) => {
         const own = mask && { mask, end, outer };
         if (loop.kind === "for") this.#test(loop, end, own);
-        else {
-          code.get(FUEL).int(1).op("i32.sub").op("local.tee", FUEL).op("i32.eqz");
-          this.#faultIfSo("a loop runs too long");
-        }
-        this.block(loop.body, { region: own ?? outer, loop: { end, region: own } });
+        if (!trips) this.#burn(constant("int", 1));
+        this.#block(loop.body, { region: own ?? outer, loop: { end, region: own } });
         if (loop.kind === "for") {
           const next = intBinary("add", get(loop.counter), constant("int", loop.step));
           this.#values.locals.begin([next]);
@@ -152,6 +166,15 @@ export class Statements {
         }
         code.branch("br", again);
       }));
+  }
+
+  #burn(iterations: Expr): void {
+    this.#values.locals.begin([iterations]);
+    this.#code.get(FUEL);
+    this.#values.scalar(iterations);
+    this.#code.op("i64.extend_i32_u").op("i64.sub").op("local.tee", FUEL);
+    this.#code.op("i64.const", 0).op("i64.lt_s");
+    this.#faultIfSo("a loop runs too long");
   }
 
   #test(loop: CountedLoop, end: Label, region?: Region): void {
@@ -220,4 +243,10 @@ export class Statements {
     this.#values.vector(constant("bool", 1), k);
     return this.#code;
   }
+}
+
+/** About how many iterations a loop takes, so that it can pay for them all on entry. */
+function tripsOf({ start, end, step }: CountedLoop): Expr {
+  const trips = intBinary("div", intBinary("sub", end, start), constant("int", step));
+  return intBinary("max", trips, constant("int", 0));
 }

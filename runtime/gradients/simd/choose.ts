@@ -75,13 +75,16 @@ async function programIfWorthIt(
   if (account.creditMs < 0) return undefined;
 
   const began = performance.now();
-  const { programFor } = await import("./program.ts");
+  const { optimise, programFor } = await import("./program.ts");
   // Slow evaluations are spread over all the threads before they are packed into lanes.
   const slow = forecast.evaluationMs >= SLOW_EVALUATION_MS;
   const bound = await programFor(model, forecast.evaluations / (slow ? forecast.threads : 1));
   if (account.tried) account.creditMs -= performance.now() - began;
   account.tried = true;
-  if (typeof bound !== "string") return shareProgram(bound);
+  if (typeof bound !== "string") {
+    if (slow) await optimise(bound.program);
+    return shareProgram(bound, forecast.evaluationMs);
+  }
 
   const { settings, perturbed } = model.call!;
   if (bound !== account.lastReason && !perturbed) {

@@ -2,35 +2,46 @@
  * Evaluates points in groups, with a model's SIMD program. Its results have the bits of the real
  * function's, so either may take any point, and the cross-check asks for equality.
  */
-import { type BoundProgram, Group, type Program } from "../../../gpu/wasm/group.ts";
+import { type BoundProgram, Group } from "../../../gpu/wasm/group.ts";
 import type { Outcome, Point, PointEvaluator } from "../evaluator.ts";
 import { reclaim } from "../reclaim.ts";
+import { paceOf } from "./pace.ts";
 
 /** What the threads of a batch share. */
 export interface SharedProgram {
   readonly bound: BoundProgram;
+  /** How long the real function takes. */
+  readonly evaluationMs: number;
   /** In shared memory. */
   readonly counts: Int32Array;
 }
 
-/** Places in `counts`. `FAULT` holds a place in the program's list of faults. */
-const [FINISHED, FAULTED, FAULT] = [0, 1, 2];
+/** Places in `counts`. Groups finish, or are left to the real function for the latest `REASON`. */
+const [FINISHED, LEFT, REASON] = [0, 1, 2];
 
-/** Faults beyond the groups that finished, after which the batch leaves its program alone. */
+/** A reason is a place in the program's list of faults, or this. */
+const TOO_SLOW = -1;
+
+/** Groups left beyond those that finished, after which the batch leaves all the rest. */
 const PATIENCE = 4;
+
+/**
+ * A group's loops may take this many iterations for each millisecond of the real function, and one
+ * more: beyond what any processor does, so only a loop that never ends or a slower algorithm (the
+ * kernel's sort is quadratic) gets there.
+ */
+const ITERATIONS_PER_MS = 5e6;
 
 /** The cross-check takes a point of the first group, then of each whose number is a power of this. */
 const CHECK_RATIO = 8;
-
-const latestPointMs = new WeakMap<Program, number>();
 
 /** The program's results are not to be used. Known by its name, since it may come from a worker. */
 export class KernelMismatch extends Error {
   override name = "KernelMismatch";
 }
 
-export function shareProgram(bound: BoundProgram): SharedProgram {
-  return { bound, counts: new Int32Array(new SharedArrayBuffer(12)) };
+export function shareProgram(bound: BoundProgram, evaluationMs: number): SharedProgram {
+  return { bound, evaluationMs, counts: new Int32Array(new SharedArrayBuffer(12)) };
 }
 
 /** Gives a program or none, knowing how long the first real evaluations took. */
@@ -46,18 +57,19 @@ export class Lockstep {
     else this.shared = source;
   }
 
-  /** How long a point takes, if the program has run. */
+  /** How long a point takes at best. Infinite until the program has run. */
   get pointMs(): number | undefined {
-    return this.shared && latestPointMs.get(this.shared.bound.program);
+    return this.shared && paceOf(this.shared.bound.program).pointMs;
   }
 
   /** For the line that says where the batch ran. */
   get note(): string | undefined {
     if (!this.shared) return undefined;
     const { counts, bound } = this.shared;
-    const [finished, faulted, fault] = counts;
-    if (!faulted) return finished ? "SIMD" : undefined;
-    return `${finished ? "SIMD in part" : "no SIMD"}, because ${bound.program.faults[fault]}`;
+    const [finished, left, reason] = counts;
+    if (!left) return finished ? "SIMD" : undefined;
+    const why = reason === TOO_SLOW ? "JavaScript is faster" : bound.program.faults[reason];
+    return `${finished ? "SIMD in part" : "no SIMD"}, because ${why}`;
   }
 
   /** An evaluator that leaves to `real` what the program cannot do. */
@@ -91,28 +103,35 @@ export class Lockstep {
   }
 
   async #evaluateGroup(points: readonly Point[], real: PointEvaluator) {
-    const { bound, counts } = this.shared!;
-    const hopeless = Atomics.load(counts, FAULTED) - Atomics.load(counts, FINISHED) >= PATIENCE;
+    const { bound, counts, evaluationMs } = this.shared!;
+    const leave = (reason: number) => {
+      Atomics.store(counts, REASON, reason);
+      Atomics.add(counts, LEFT, 1);
+      return real.evaluate(points);
+    };
+    const hopeless = Atomics.load(counts, LEFT) - Atomics.load(counts, FINISHED) >= PATIENCE;
     const group = points.length > 1 && !hopeless ? Group.of(bound.program) : undefined;
     if (!group) return await real.evaluate(points);
+    const pace = paceOf(bound.program);
+    pace.recordReal(evaluationMs);
+    if (pace.loses) return await leave(TOO_SLOW);
 
     const began = performance.now();
     // Spare lanes repeat the last point, so they take no branch of their own.
     group.xs.forEach((x, lane) => points[Math.min(lane, points.length - 1)].fill(x));
-    const fault = group.run(bound);
-    if (fault) {
-      Atomics.store(counts, FAULT, bound.program.faults.indexOf(fault));
-      Atomics.add(counts, FAULTED, 1);
-      return await real.evaluate(points);
-    }
-    const ys = points.map((_, lane) => group.ys[lane].slice());
-    latestPointMs.set(bound.program, (performance.now() - began) / group.xs.length);
+    const fault = group.run(bound, (evaluationMs + 1) * ITERATIONS_PER_MS);
+    pace.recordGroup(performance.now() - began, fault ? 0 : group.xs.length);
+    if (fault) return await leave(bound.program.faults.indexOf(fault));
+    const ys = group.copyOfYs(points.length);
     reclaim(3 * ys.length * ys[0].byteLength);
 
     const turn = turnOfCheck(Atomics.add(counts, FINISHED, 1));
     if (turn !== undefined) {
       const lane = (3 * turn) % points.length;
-      compare(ys[lane], (await real.evaluate([points[lane]]))[0]);
+      const checked = performance.now();
+      const [outcome] = await real.evaluate([points[lane]]);
+      pace.recordReal(performance.now() - checked);
+      compare(ys[lane], outcome);
     }
     return ys;
   }

@@ -1,9 +1,10 @@
 /** From a model to its SIMD program. This is what loads the compiler. */
+import { setTimeout as sleep } from "node:timers/promises";
 import { pathToFileURL } from "node:url";
 import { compileKernel } from "../../../gpu/frontend/compile.ts";
 import type { Kernel } from "../../../gpu/ir/ir.ts";
 import { compileProgram } from "../../../gpu/wasm/compile.ts";
-import type { BoundProgram } from "../../../gpu/wasm/group.ts";
+import { type BoundProgram, Group, type Program } from "../../../gpu/wasm/group.ts";
 import { layOut, MOST_LANES } from "../../../gpu/wasm/layout.ts";
 import { messageOf } from "../../errors.ts";
 import type { Model } from "../model.ts";
@@ -11,6 +12,19 @@ import type { Model } from "../model.ts";
 /** For each thread: the memory beyond which a group has fewer lanes, and beyond which none runs. */
 const AMPLE_BYTES = 2 ** 24;
 const MOST_BYTES = 2 ** 28;
+
+/** About how long V8 takes to optimise a program. */
+const OPTIMISING_MS = 15;
+
+const heated = new WeakSet<Program>();
+
+/** Has a program optimised before its first group, which is worth a wait if groups are long. */
+export async function optimise(program: Program): Promise<void> {
+  if (heated.has(program)) return;
+  heated.add(program);
+  Group.of(program)?.heat();
+  await sleep(OPTIMISING_MS);
+}
 
 /** The program for about this many evaluations on each thread, or why there is none. */
 export async function programFor(

@@ -109,3 +109,12 @@ Deno.test("random programs have V8's bits in every lane", async () => {
     await Deno.remove(folder, { recursive: true });
   }
 });
+
+Deno.test("counted loops take fuel too", () =>
+  withKernel(
+    "let v = p; for (let i = 0; i < 90; i++) for (let j = i; j < 90; j++) v *= 0.5; return { y: [v] };",
+    (kernel) => {
+      assert.deepEqual(runGroup(kernel, 2, [kernel.x], 4300), [Float64Array.of(0)]);
+      assert.match(runGroup(kernel, 2, [kernel.x], 4000), /runs too long/);
+    },
+  ));

@@ -4,11 +4,11 @@ import { compileProgram } from "../../../gpu/wasm/compile.ts";
 import { Group } from "../../../gpu/wasm/group.ts";
 
 /** The y of each point from one group, which the points fill in turn, or the group's fault. */
-export function runGroup(kernel: BoundKernel, lanes, xs, mostIterations?) {
+export function runGroup(kernel: BoundKernel, lanes, xs, mostIterations = 1e9) {
   const bound = compileProgram(kernel, lanes);
   const group = Group.of(bound.program);
   group.xs.forEach((x, lane) => x.set(xs[lane % xs.length]));
-  return group.run(bound, mostIterations) ?? xs.map((_, lane) => group.ys[lane].slice());
+  return group.run(bound, mostIterations) ?? group.copyOfYs(xs.length);
 }
 
 /** Tells -0 from 0, and takes all NaNs as one. */

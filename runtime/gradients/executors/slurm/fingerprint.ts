@@ -4,6 +4,7 @@ import { pathToFileURL } from "node:url";
 import { sourceText } from "../../../../gpu/frontend/source/snapshot.ts";
 import { ScratchFolder } from "../../../endpoints/scratch.ts";
 import { UserError } from "../../../errors.ts";
+import { expandGlob } from "../../../files/glob.ts";
 import { VERSION } from "../../../installation.ts";
 import type { ApiSource } from "../../../project/api_path.ts";
 import { parse } from "../../../schemas/parse.ts";
@@ -11,9 +12,12 @@ import { getAt } from "../../../schemas/paths.ts";
 import { unclonableParts } from "../../copy_inputs.ts";
 import type { Errand } from "../errand.ts";
 import type { Batch } from "./folder.ts";
-import { filesNamed, modelFiles } from "./model_files.ts";
+import { filesNamed, mayBeOutput, modelFiles } from "./model_files.ts";
 import { FORMAT_VERSION } from "./records.ts";
 import { stampsOf } from "./stamps.ts";
+
+/** For the time since the base point was evaluated, and for a file server's clock. */
+const SLACK_MS = 10_000;
 
 export async function fingerprintOf(
   errand: Errand,
@@ -22,11 +26,12 @@ export async function fingerprintOf(
 ): Promise<{ name: string; watched: Batch["watched"] }> {
   const { model: { inputs, base }, call: { settings }, request } = errand;
   const { inputPath, outputPath } = settings;
-  const { modules, others } = modelFiles(source.file, settings);
+  const evaluatedAt = Date.now() - errand.options.evaluationMs - SLACK_MS;
+  const { modules, others, ...files } = modelFiles(source.file, settings);
   refuseEdited(modules);
 
   const hash = createHash("sha256");
-  const named = new Set(others);
+  const named = new Set(files.named);
   const add = (value: unknown, mayNameFiles = false): void => {
     if (ArrayBuffer.isView(value)) {
       hash.update(`${value.constructor.name} ${value.byteLength}:`);
@@ -50,17 +55,25 @@ export async function fingerprintOf(
   add(request, true);
   // The request holds only the pattern of a lazy sequence.
   add(unclonableParts(inputs).map((keys) => getAt(inputs, keys)).filter(Array.isArray), true);
-  const watched = stampsOf([...modules, ...await inputFiles(errand)], outputPath);
-  add([watched, stampsOf(named, outputPath)]);
+  const certain = [...modules, ...await inputFiles(errand)];
+  add(stampsOf([...certain, ...named, ...others], outputPath));
+  // A change to one of these stops a running batch, so they leave out what may change innocently.
+  const read = [...named].filter((path) => !mayBeOutput(path, evaluatedAt));
+  const watched = stampsOf([...certain, ...read], outputPath);
   return { name: hash.digest("hex").slice(0, 24), watched };
 }
 
-/** The files and folders that `inputPath()` fields name. */
+/** The files and folders that `inputPath()` fields and the patterns of lazy sequences name. */
 async function inputFiles({ call: { api, settings }, request }: Errand): Promise<string[]> {
   using scratch = new ScratchFolder();
   const context = { side: "input", settings, scratchFolder: () => scratch.path } as const;
   const { leaves } = await parse(api.inputs, request, context);
-  return leaves.map(({ value }) => value).filter((value) => typeof value === "string");
+  return leaves.flatMap(({ keys, value }) => {
+    if (typeof value === "string") return value;
+    const sent = getAt(request, keys);
+    if (!Array.isArray(value) || typeof sent !== "string") return [];
+    return expandGlob(settings.inputPath, sent.replace(/^@/, "")).map(({ path }) => path);
+  });
 }
 
 /** The nodes load the code from disk, while a server keeps what it loaded at its start. */

@@ -30,13 +30,16 @@ const MOST_LISTED = 5000;
 export interface ModelFiles {
   /** The API module and all the local modules that it imports, directly or not. */
   readonly modules: ReadonlySet<string>;
-  /** Manifests, lock files, files that the code names, and programs in the Tesseract's folder. */
+  /** Files that the code names in a string, such as a solver or a table. */
+  readonly named: ReadonlySet<string>;
+  /** Manifests, lock files, and programs in the Tesseract's folder. */
   readonly others: ReadonlySet<string>;
 }
 
 export function modelFiles(entry: string, { inputPath }: Settings): ModelFiles {
   const project = dirname(entry);
   const modules = new Set([entry]);
+  const named = new Set<string>();
   const others = new Set([...MANIFESTS.map((name) => join(project, name)), ...programsIn(project)]);
   // This lock holds the versions that were really resolved, even if the author keeps none.
   const merged = mergedPath(MERGED_CONFIG);
@@ -49,17 +52,17 @@ export function modelFiles(entry: string, { inputPath }: Settings): ModelFiles {
     for (const [, specifier] of text.matchAll(IMPORT)) {
       const path = locate(specifier, file);
       if (!path || !statOptional(path)?.isFile) continue;
-      (modules.has(file) ? modules : others).add(path);
+      (modules.has(file) ? modules : named).add(path);
       toScan.add(path);
     }
     for (const [, name] of text.matchAll(QUOTED)) {
       for (const path of filesNamed(name, [dirname(file), inputPath, Deno.cwd()])) {
-        others.add(path);
+        named.add(path);
         toScan.add(path);
       }
     }
   }
-  return { modules, others };
+  return { modules, named, others };
 }
 
 /** The files that `text` names, if it is taken for a path from each of the folders. */
@@ -67,6 +70,12 @@ export function filesNamed(text: string, folders: readonly string[]): string[] {
   if (text.length > 1024 || /^\/(dev|proc|sys)\//.test(text)) return [];
   return [...new Set(folders.map((folder) => resolve(folder, text)))]
     .filter((path) => statOptional(path)?.isFile);
+}
+
+/** Whether a named file may be one that the model writes, as it would have `since` that time. */
+export function mayBeOutput(path: string, since: number): boolean {
+  if (PROGRAM.test(path)) return false;
+  return /\.(log|out|err)$/.test(path) || (statOptional(path)?.mtime?.getTime() ?? 0) >= since;
 }
 
 function locate(specifier: string, from: string): string | undefined {

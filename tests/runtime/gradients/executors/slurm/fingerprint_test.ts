@@ -9,7 +9,7 @@ const FILES = {
   "model/tesseract_api.ts": `
     import { array, inputPath, lazySequence, z } from "tesseract";
     import "../shared/mesh.ts";
-    // It's read in apply: "table.csv"
+    // It's read in apply: "table.csv". It also runs "solver/run.py" and writes "trace.txt"
     export const InputSchema = z.object({
       x: array([null], "float64"), data: inputPath(), name: z.string(), parts: lazySequence(z.number()),
     });
@@ -18,6 +18,8 @@ const FILES = {
   "model/table.csv": "1",
   "model/solver/step.f90": "end",
   "model/deno.lock": "{}",
+  "model/solver/run.py": "",
+  "model/trace.txt": "",
   "shared/mesh.ts": 'export * from "./deep.ts";',
   "shared/deep.ts": "export {};",
   "shared/late.ts": "export {};",
@@ -41,16 +43,17 @@ async function fingerprinter(folder) {
     const errand = {
       model: { inputs, base: {} },
       call: { api, settings },
-      options: { givenSeed },
+      options: { givenSeed, evaluationMs: 1 },
       request,
     };
-    return (await fingerprintOf(errand, api.source, options)).name;
+    return await fingerprintOf(errand, api.source, options);
   };
 }
 
 Deno.test("a batch's name changes with its inputs, options and files, and with nothing else", async () => {
   using folder = tempFolder(FILES);
-  const nameOf = await fingerprinter(folder);
+  const fingerprint = await fingerprinter(folder);
+  const nameOf = async (change) => (await fingerprint(change)).name;
   const original = await nameOf();
   for (const name of ["model/result.json", "out/result.json", "in/unused.txt", "in/named.txt"]) {
     Deno.writeTextFileSync(folder.join(name), "1");
@@ -88,4 +91,17 @@ Deno.test("code that was edited since it was loaded is refused, however it is im
     Deno.writeTextFileSync(folder.join(name), "\n", { append: true });
     await assert.rejects(nameOf(), new RegExp(`${name} has changed since it was loaded`));
   }
+});
+
+Deno.test("nodes watch what the model reads, but not what it has just written", async () => {
+  using folder = tempFolder(FILES);
+  for (const name of ["model/table.csv", "in/named.txt"]) Deno.utimeSync(folder.join(name), 1, 1);
+  const { watched } = await (await fingerprinter(folder))();
+  const names = Object.keys(watched).map((path) => path.slice(folder.path.length + 1));
+  const apart = ["model/solver/step.f90", "model/deno.lock", "model/trace.txt", "out/.keep"];
+  const expected = Object.keys(FILES).filter((name) => !apart.includes(name));
+  assert.deepEqual(
+    names.sort(),
+    expected.map((name) => name.replace("/inner/field.bin", "")).sort(),
+  );
 });

@@ -37,13 +37,9 @@ export async function runBatch(model: Model, options: BatchOptions): Promise<Bat
     const values = new Reduction(plan).finish();
     return { values, doubts: [], device: "cpu", place: "cpu", evaluations: 0 };
   }
-  if (options.device === "gpu") return await runPlan(model, plan, options);
-  const forecast = {
-    evaluations: directionCount(plan) * (plan.scheme === "central" ? 2 : 1),
-    evaluationMs: options.evaluationMs,
-    threads: threadCount(model),
-  };
-  return await usingSimd(model, forecast, (model) => runPlan(model, plan, options));
+  const run = (model: Model) => runPlan(model, plan, options);
+  if (options.device === "gpu") return await run(model);
+  return await usingSimd(model, plan, options.evaluationMs, run);
 }
 
 async function runPlan(model: Model, plan: Plan, options: BatchOptions): Promise<BatchResult> {

@@ -2,8 +2,10 @@
 import { messageOf } from "../../errors.ts";
 import { printAtLevel } from "../../runs/streams.ts";
 import type { Model } from "../model.ts";
-import { SLOW_EVALUATION_MS } from "../threads.ts";
+import { directionCount, type Plan } from "../plan.ts";
+import { SLOW_EVALUATION_MS, threadCount } from "../threads.ts";
 import { KernelMismatch, Lockstep, type SharedProgram, shareProgram } from "./lockstep.ts";
+import { probeFor } from "./probe.ts";
 
 /** Fewer evaluations gain too little to pay for the one that checks them. */
 const FEWEST_EVALUATIONS = 12;
@@ -13,13 +15,6 @@ const FIRST_COMPILE_MS = 100;
 
 /** Earlier batches pay for only so much later compiling. */
 const MOST_CREDIT_MS = 1000;
-
-export interface Forecast {
-  readonly evaluations: number;
-  /** How long one has taken. */
-  readonly evaluationMs: number;
-  readonly threads: number;
-}
 
 /** What is known of one function. */
 interface Account {
@@ -32,26 +27,28 @@ interface Account {
 
 const accounts = new WeakMap<object, Account>();
 
-/** Calls `run` with a model whose `localEvaluator` uses SIMD, if it compiles and that pays. */
+/**
+ * Calls `run` with a model whose `localEvaluator` uses SIMD, if it compiles and that pays for a plan
+ * whose base point took `firstMs`.
+ */
 export async function usingSimd<Result>(
   model: Model,
-  forecast: Forecast,
+  plan: Plan,
+  firstMs: number,
   run: (model: Model) => Promise<Result>,
 ): Promise<Result> {
   const { call, apply, exportName } = model;
   const eligible = call?.settings.simd && call.api.source && exportName !== undefined;
-  if (!eligible || forecast.evaluations < FEWEST_EVALUATIONS) return await run(model);
+  if (!eligible || evaluationsOf(plan) < FEWEST_EVALUATIONS) return await run(model);
   const account = accounts.get(apply) ??
     { creditMs: -FIRST_COMPILE_MS, tried: false, distrusted: false };
   accounts.set(apply, account);
   if (account.distrusted) return await run(model);
 
-  const decide = (laterMs: number) => {
-    const evaluationMs = Math.min(laterMs, forecast.evaluationMs);
-    return programIfWorthIt(model, { ...forecast, evaluationMs }, account);
-  };
+  const decide = (laterMs: number) =>
+    programIfWorthIt(model, plan, Math.min(firstMs, laterMs), account);
   // A quick function's first evaluation is mostly V8 compiling it, so the next few are timed.
-  const source = account.creditMs >= 0 || forecast.evaluationMs >= SLOW_EVALUATION_MS
+  const source = account.creditMs >= 0 || firstMs >= SLOW_EVALUATION_MS
     ? await decide(Infinity)
     : decide;
   try {
@@ -67,27 +64,32 @@ export async function usingSimd<Result>(
 
 async function programIfWorthIt(
   model: Model,
-  forecast: Forecast,
+  plan: Plan,
+  evaluationMs: number,
   account: Account,
 ): Promise<SharedProgram | undefined> {
-  const batchMs = forecast.evaluations * forecast.evaluationMs;
+  const batchMs = evaluationsOf(plan) * evaluationMs;
   account.creditMs = Math.min(account.creditMs + batchMs, MOST_CREDIT_MS);
   if (account.creditMs < 0) return undefined;
 
   const began = performance.now();
   const { optimise, programFor } = await import("./program.ts");
   // Slow evaluations are spread over all the threads before they are packed into lanes.
-  const slow = forecast.evaluationMs >= SLOW_EVALUATION_MS;
-  const bound = await programFor(model, forecast.evaluations / (slow ? forecast.threads : 1));
+  const slow = evaluationMs >= SLOW_EVALUATION_MS;
+  const bound = await programFor(model, evaluationsOf(plan) / (slow ? threadCount(model) : 1));
   if (account.tried) account.creditMs -= performance.now() - began;
   account.tried = true;
   if (typeof bound !== "string") {
     if (slow) await optimise(bound.program);
-    return shareProgram(bound, forecast.evaluationMs);
+    return shareProgram({ bound, evaluationMs, probe: await probeFor(model, plan) });
   }
 
   const { settings, perturbed } = model.call!;
   if (bound !== account.lastReason && !perturbed) {
     printAtLevel(settings, "info", `Not using SIMD, because ${account.lastReason = bound}`);
   }
+}
+
+function evaluationsOf(plan: Plan): number {
+  return directionCount(plan) * (plan.scheme === "central" ? 2 : 1);
 }

@@ -3,7 +3,7 @@
  * function's, so either may take any point, and the cross-check asks for equality.
  */
 import { type BoundProgram, Group } from "../../../gpu/wasm/group.ts";
-import type { Outcome, Point, PointEvaluator } from "../evaluator.ts";
+import { type Outcome, type Point, pointAt, type PointEvaluator } from "../evaluator.ts";
 import { reclaim } from "../reclaim.ts";
 import { paceOf } from "./pace.ts";
 
@@ -12,6 +12,8 @@ export interface SharedProgram {
   readonly bound: BoundProgram;
   /** How long the real function takes. */
   readonly evaluationMs: number;
+  /** The cross-check's first point, if the batch's own do not move every input. */
+  readonly probe?: Float64Array;
   /** In shared memory. */
   readonly counts: Int32Array;
 }
@@ -32,7 +34,7 @@ const PATIENCE = 4;
  */
 const ITERATIONS_PER_MS = 5e6;
 
-/** The cross-check takes a point of the first group, then of each whose number is a power of this. */
+/** The cross-check follows the first group, then each whose number is a power of this. */
 const CHECK_RATIO = 8;
 
 /** The program's results are not to be used. Known by its name, since it may come from a worker. */
@@ -40,8 +42,8 @@ export class KernelMismatch extends Error {
   override name = "KernelMismatch";
 }
 
-export function shareProgram(bound: BoundProgram, evaluationMs: number): SharedProgram {
-  return { bound, evaluationMs, counts: new Int32Array(new SharedArrayBuffer(12)) };
+export function shareProgram(parts: Omit<SharedProgram, "counts">): SharedProgram {
+  return { ...parts, counts: new Int32Array(new SharedArrayBuffer(12)) };
 }
 
 /** Gives a program or none, knowing how long the first real evaluations took. */
@@ -51,15 +53,19 @@ export type Decision = (evaluationMs: number) => Promise<SharedProgram | undefin
 export class Lockstep {
   shared?: SharedProgram;
   #decide?: Decision;
+  #firstMs = Infinity;
 
   constructor(source: SharedProgram | Decision) {
     if (typeof source === "function") this.#decide = source;
     else this.shared = source;
   }
 
-  /** How long a point takes at best. Infinite until the program has run. */
-  get pointMs(): number | undefined {
-    return this.shared && paceOf(this.shared.bound.program).pointMs;
+  /** How long a point takes at best, leaving out any compiling. Infinite if none has been timed. */
+  get pointMs(): number {
+    return Math.min(
+      this.#firstMs,
+      this.shared ? paceOf(this.shared.bound.program).pointMs : Infinity,
+    );
   }
 
   /** For the line that says where the batch ran. */
@@ -97,13 +103,14 @@ export class Lockstep {
     const decide = this.#decide;
     if (decide && points.length) {
       this.#decide = undefined;
-      this.shared = await decide((performance.now() - began) / points.length);
+      this.#firstMs = (performance.now() - began) / points.length;
+      this.shared = await decide(this.#firstMs);
     }
     return outcomes;
   }
 
   async #evaluateGroup(points: readonly Point[], real: PointEvaluator) {
-    const { bound, counts, evaluationMs } = this.shared!;
+    const { bound, counts, evaluationMs, probe } = this.shared!;
     const leave = (reason: number) => {
       Atomics.store(counts, REASON, reason);
       Atomics.add(counts, LEFT, 1);
@@ -116,23 +123,38 @@ export class Lockstep {
     pace.recordReal(evaluationMs);
     if (pace.loses) return await leave(TOO_SLOW);
 
+    const ys = this.#run(group, points);
+    if (typeof ys === "string") return await leave(bound.program.faults.indexOf(ys));
+
+    const turn = turnOfCheck(Atomics.add(counts, FINISHED, 1));
+    if (turn === undefined) return ys;
+    const probed = turn === 0 && probe && this.#run(group, [pointAt(probe)]);
+    // Spread over the lanes, and over both sides of a central difference.
+    const lane = (3 * turn) % points.length;
+    const [point, y] = Array.isArray(probed)
+      ? [pointAt(probe!), probed[0]]
+      : [points[lane], ys[lane]];
+    const began = performance.now();
+    const [outcome] = await real.evaluate([point]);
+    pace.recordReal(performance.now() - began);
+    compare(y, outcome);
+    return ys;
+  }
+
+  /** The points' results, or the reason for a fault. */
+  #run(group: Group, points: readonly Point[]): Float64Array[] | string {
+    const { bound, evaluationMs } = this.shared!;
     const began = performance.now();
     // Spare lanes repeat the last point, so they take no branch of their own.
     group.xs.forEach((x, lane) => points[Math.min(lane, points.length - 1)].fill(x));
     const fault = group.run(bound, (evaluationMs + 1) * ITERATIONS_PER_MS);
-    pace.recordGroup(performance.now() - began, fault ? 0 : group.xs.length);
-    if (fault) return await leave(bound.program.faults.indexOf(fault));
+    // Equal lanes share their calls, so only a full group shows the pace.
+    if (fault || points.length === group.xs.length) {
+      paceOf(bound.program).recordGroup(performance.now() - began, fault ? 0 : points.length);
+    }
+    if (fault) return fault;
     const ys = group.copyOfYs(points.length);
     reclaim(3 * ys.length * ys[0].byteLength);
-
-    const turn = turnOfCheck(Atomics.add(counts, FINISHED, 1));
-    if (turn !== undefined) {
-      const lane = (3 * turn) % points.length;
-      const checked = performance.now();
-      const [outcome] = await real.evaluate([points[lane]]);
-      pace.recordReal(performance.now() - checked);
-      compare(ys[lane], outcome);
-    }
     return ys;
   }
 }

@@ -129,10 +129,20 @@ Deno.test("a kernel that differs in the last bit is discarded", async () => {
   assert.ok(calls > plainCalls);
 });
 
-Deno.test("a mismatch late in a batch discards the results before it", async () => {
-  const spoil = (y, x) => y[0] += x.slice(8).reduce((sum, t, i) => sum + (t - X[8 + i]), 0);
+Deno.test("a kernel that is wrong in one column alone is discarded", async () => {
+  const spoil = (y, x) => y[0] += x[21] - X[21];
   const { data } = await bothWays({}, { spoil, options: { eps: 1e-5 } });
-  assertClose(data.slice(8, N), Array(N - 8).fill(1), 1e-9);
+  assertClose(data[21], 1, 1e-9);
+});
+
+Deno.test("a mismatch late in a batch discards the results before it", async () => {
+  // Right wherever several inputs move, as at the first check.
+  const spoil = (y, x) => {
+    const moved = x.filter((t, i) => t !== X[i]);
+    if (moved.length === 1) y[0] += moved[0] - X[x.indexOf(moved[0])];
+  };
+  const { data } = await bothWays({}, { spoil, options: { eps: 1e-5 } });
+  assertClose(data.slice(1, N), Array(N - 1).fill(1), 1e-9);
 });
 
 Deno.test("the line says when SIMD ran, and TESSERACT_SIMD=0 turns it off", async () => {

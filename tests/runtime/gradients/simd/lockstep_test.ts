@@ -28,9 +28,10 @@ async function exampleModel(given) {
 /** Takes the model for a slow one, so that it is compiled and workers are called in at once. */
 function jacobianOf(model) {
   const options = { algorithm: "central", eps: [1e-5] };
-  return usingSimd(model, { evaluations: 2 * N, evaluationMs: 50, threads: 2 }, async (model) => {
+  const plan = makePlan(model.base, options);
+  return usingSimd(model, plan, 50, async (model) => {
     await using threads = new Threads(model, await localEvaluator(model), 50);
-    const values = await new CpuBatch(makePlan(model.base, options), options, threads).values();
+    const values = await new CpuBatch(plan, options, threads).values();
     return { values, place: threads.place, groups: model.lockstep?.shared.counts[0] };
   });
 }

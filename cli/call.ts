@@ -1,6 +1,7 @@
 import { invoke, requireEndpoint } from "../runtime/endpoints/invoke.ts";
 import { readBody } from "../runtime/endpoints/request.ts";
 import type { Endpoint } from "../runtime/endpoints/table.ts";
+import { describeError } from "../runtime/project/stack.ts";
 import type { Settings } from "../runtime/settings/settings.ts";
 import { Interrupts } from "./interrupts.ts";
 import { readPayloadArgument } from "./payload.ts";
@@ -29,6 +30,7 @@ export async function call(
     Deno.exitCode ||= 1;
   };
   addEventListener("unload", exitedEarly);
+  reportStrayErrors();
   try {
     const options = { settings, signal, onProgress: progress.update };
     const { value } = await invoke(api, endpoint, body, options);
@@ -38,4 +40,15 @@ export async function call(
   } finally {
     removeEventListener("unload", exitedEarly);
   }
+}
+
+/** Shows an error that escapes a handler's timer or promise as one that it threw is shown. */
+function reportStrayErrors(): void {
+  const report = (event: Event, error: unknown) => {
+    if (event.defaultPrevented) return;
+    console.error("%s", describeError(error));
+    Deno.exit(1);
+  };
+  addEventListener("error", (event) => report(event, event.error));
+  addEventListener("unhandledrejection", (event) => report(event, event.reason));
 }

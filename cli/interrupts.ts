@@ -4,6 +4,14 @@ import { STOP_SIGNALS } from "../runtime/workers/watchdog.ts";
 const QUIET_START_MS = 50;
 const GRACE_MS = 3000;
 
+let running: Worker | undefined;
+
+/** Makes Ctrl-C end the process, however busy this thread is. */
+export function startWatchdog(): Worker {
+  if (!running) (running = spawnWorker("watchdog")).postMessage("watch");
+  return running;
+}
+
 /**
  * Turns Ctrl-C into an abort, so that a handler can stop its programs and jobs before the command
  * ends. A listener runs only while this thread is free, so none is added until it has been free
@@ -22,8 +30,7 @@ export class Interrupts implements Disposable {
   }
 
   #listen(): void {
-    const watchdog = spawnWorker("watchdog");
-    watchdog.postMessage("watch");
+    const watchdog = startWatchdog();
     for (const [name, number] of STOP_SIGNALS) {
       Deno.addSignalListener(name, () => {
         if (this.#exitCode !== undefined) Deno.exit(this.#exitCode);

@@ -9,7 +9,9 @@ import { writeStdout } from "../runtime/runs/streams.ts";
 export function outputFileOf({ outputPath, outputFile }: Settings): string | undefined {
   if (outputFile === "") return undefined;
   try {
-    return resolveInside(outputPath, outputFile);
+    const path = resolveInside(outputPath, outputFile);
+    if (!isFolder(path)) return path;
+    throw new Error(`${path} is a folder. Give the name of a file`);
   } catch (cause) {
     throw new UsageError(`Invalid --output-file: ${messageOf(cause)}`);
   }
@@ -32,6 +34,14 @@ export function writeResult(value: unknown, settings: Settings, format: Format =
   const references = [...chunks];
   writeWhole(resolveInside(outputPath, "results.json"), references);
   references.forEach((chunk) => writeStdout(chunk));
+}
+
+function isFolder(path: string): boolean {
+  try {
+    return Deno.statSync(path).isDirectory;
+  } catch {
+    return false;
+  }
 }
 
 /** The file appears under its name only once all of it is written. */

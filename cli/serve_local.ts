@@ -1,3 +1,4 @@
+import { UsageError } from "../runtime/errors.ts";
 import { isLoopback } from "../runtime/server/guard.ts";
 import { flushLog, log } from "../runtime/server/log.ts";
 import { type Server, startServer } from "../runtime/server/server.ts";
@@ -9,9 +10,11 @@ const ECHO_MS = 250;
 const LAST_CALL_MS = 2000;
 
 /** Serves a Tesseract until SIGTERM or Ctrl-C. The first finishes the calls; a second stops them. */
-export async function serveLocal(settings: Settings): Promise<void> {
+export async function serveLocal(settings: Settings, parentPipe?: string): Promise<void> {
+  const pipe = parentPipe === undefined ? undefined : await openPipe(parentPipe);
   const server = await startServer(settings);
   const first = Promise.withResolvers<void>();
+  pipe?.readable.pipeTo(new WritableStream()).then(first.resolve, () => first.resolve());
   const second = Promise.withResolvers<void>();
   let firstAt = Infinity;
   const onSignal = () => {
@@ -29,6 +32,14 @@ export async function serveLocal(settings: Settings): Promise<void> {
     return new Promise((resolve) => setTimeout(resolve, settings.stopGrace * 1000 + LAST_CALL_MS));
   });
   await Promise.race([server.close(), givenUp]);
+}
+
+/** The pipe that a parent holds open for as long as it lives. */
+async function openPipe(descriptor: string): Promise<Deno.FsFile> {
+  const path = `/dev/fd/${Number(descriptor)}`;
+  const info = await Deno.stat(path).catch(() => undefined);
+  if (info?.isFifo) return await Deno.open(path);
+  throw new UsageError(`--parent-pipe-fd takes an inherited pipe, but ${descriptor} is not one`);
 }
 
 function announce({ address, prefix }: Server, { name, token }: Settings): Promise<void> {

@@ -1,3 +1,4 @@
+import { messageOf, UserError } from "../runtime/errors.ts";
 import { type Api, loadApi, type LoadOptions } from "../runtime/project/load_api.ts";
 import { captureConsole } from "../runtime/runs/capture_console.ts";
 import { printDiagnostic, reserveStdout } from "../runtime/runs/streams.ts";
@@ -16,6 +17,8 @@ export async function openSession(
   options: LoadOptions = {},
 ): Promise<Session> {
   const settings = await prepareLocal(given);
+  // A container's first process ignores every signal that it has no listener for.
+  if (Deno.pid === 1) (await import("./interrupts.ts")).startWatchdog();
   if (!options.describeOnly) prepareFolders(settings);
   reserveStdout();
   captureConsole();
@@ -24,10 +27,16 @@ export async function openSession(
 }
 
 async function awaitDebugger({ debugpyHost, debugpyPort }: Settings): Promise<void> {
-  printDiagnostic(
-    `Waiting for a JavaScript debugger (VS Code, or chrome://inspect) on ${debugpyHost}:${debugpyPort}`,
-  );
   const inspector = await import("node:inspector");
-  inspector.open(debugpyPort, debugpyHost);
+  try {
+    inspector.open(debugpyPort, debugpyHost);
+  } catch (cause) {
+    throw new UserError(
+      `Cannot listen for a debugger on ${debugpyHost}:${debugpyPort}: ${messageOf(cause)}. ` +
+        "Choose another --debugpy-port or --debugpy-host",
+    );
+  }
+  const { host } = new URL(inspector.url()!);
+  printDiagnostic(`Waiting for a JavaScript debugger (VS Code, or chrome://inspect) on ${host}`);
   inspector.waitForDebugger();
 }

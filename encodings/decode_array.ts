@@ -2,14 +2,14 @@ import type { BinrefRoot } from "./binref_reader.ts";
 import { broadcast, fitShape, type ShapeSpec } from "./broadcast.ts";
 import { decodeBuffer } from "./buffers.ts";
 import { castArray, checkCast } from "./cast.ts";
-import type { DType, TypedArray } from "./dtypes.ts";
+import { type DType, DTYPES, type TypedArray } from "./dtypes.ts";
 import { isComplex, storeRows } from "./elements.ts";
 import { isEnvelope, isRecord, parseEnvelope } from "./envelope.ts";
 import { describe, EncodingError } from "./errors.ts";
-import { checkShapeLimits, DEFAULT_LIMITS, type Limits } from "./limits.ts";
+import { checkShapeLimits, DEFAULT_LIMITS, type Expansion, type Limits } from "./limits.ts";
 import { checkNotInterleaved, flatten, inferDType } from "./lists.ts";
 import { checkDType, checkShape, checkSize, isNDArray, type NDArray } from "./ndarray.ts";
-import { sizeOf } from "./shape.ts";
+import { sameShape, sizeOf } from "./shape.ts";
 import { dtypeOfStorage, isTypedArray, owned } from "./storage.ts";
 
 export { isEnvelope };
@@ -22,12 +22,16 @@ export interface ArraySpec {
 
 export interface DecodeOptions extends BinrefRoot {
   limits?: Limits;
+  expansion?: Expansion;
+  /** Refuses what would have to be cast or broadcast. */
+  exact?: boolean;
 }
 
 /** An array whose data is loaded only after its shape and dtype have passed. */
 interface Source {
   shape: number[];
   dtype: DType;
+  compressed?: boolean;
   load(): TypedArray;
 }
 
@@ -44,6 +48,14 @@ export function decodeArray(value: unknown, spec: ArraySpec, options: DecodeOpti
   const shape = fitShape(source.shape, spec.shape);
   checkShapeLimits(shape, limits);
   checkCast(source.dtype, dtype);
+  const stretched = !sameShape(source.shape, shape);
+  if (options.exact && (stretched || source.dtype !== dtype)) {
+    const type = stretched ? "array_shape_mismatch" : "array_dtype_mismatch";
+    throw new EncodingError(type, "The array fits only once it is converted");
+  }
+  if (stretched || source.compressed) {
+    options.expansion?.admit(value, sizeOf(shape) * DTYPES[dtype].bytes);
+  }
 
   const loaded = { shape: source.shape, dtype: source.dtype, data: source.load() };
   const array = broadcast(castArray(loaded, dtype), shape);
@@ -71,8 +83,8 @@ function sourceOf(value: unknown, wanted: DType | null, root: BinrefRoot, limits
   }
   if (!("shape" in value || "dtype" in value || "data" in value)) throw notAnArray(value);
   const envelope = parseEnvelope(value);
-  const { shape, dtype } = envelope;
-  return { shape, dtype, load: () => decodeBuffer(envelope, root, limits) };
+  const { shape, dtype, compressed } = envelope;
+  return { shape, dtype, compressed, load: () => decodeBuffer(envelope, root, limits) };
 }
 
 function bareSource(value: unknown, wanted: DType | null, limits: Limits): Source {

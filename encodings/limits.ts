@@ -9,7 +9,7 @@ export interface Limits {
   maxRank: number;
   /** Elements of one array, after broadcasting. */
   maxElements: number;
-  /** Bytes that one compressed buffer may expand to. */
+  /** Bytes that one compressed buffer, or all that an `Expansion` counts, may expand to. */
   maxDecompressedBytes: number;
 }
 
@@ -35,6 +35,33 @@ export function checkShapeLimits(shape: readonly number[], limits: Limits): void
     throw new LimitError(
       `An array of shape ${formatShape(shape)} is over the limit of ${limits.maxElements} elements`,
     );
+  }
+}
+
+/** Counts what the compressed and broadcast parts of one request grow to, which its size hides. */
+export class Expansion {
+  readonly #limit: number;
+  #total = 0;
+  /** A union reads a part once for each option, and keeps one result. */
+  #counted: WeakMap<object, number> | undefined;
+
+  constructor({ maxDecompressedBytes }: Limits) {
+    this.#limit = maxDecompressedBytes;
+  }
+
+  /** Throws unless there is room for `part` to become `bytes` long. */
+  admit(part: unknown, bytes: number): void {
+    const earlier = this.#counted?.get(part as object) ?? 0;
+    if (bytes <= earlier) return;
+    const total = this.#total + bytes - earlier;
+    if (total > this.#limit) {
+      throw new LimitError(
+        `The request's compressed and broadcast data would expand to ${total} bytes, over the ` +
+          `limit of ${this.#limit}. Send less at once, or raise --max-decompressed-bytes`,
+      );
+    }
+    this.#total = total;
+    if (typeof part === "object") (this.#counted ??= new WeakMap()).set(part!, bytes);
   }
 }
 

@@ -152,13 +152,13 @@ class Outline {
       return this.#addArray({ shape: [value.length], dtype: dtypeOfStorage(value), data: value });
     }
     if (isNDArray(value)) return this.#addArray(value);
+    if (value instanceof Date && Number.isNaN(value.getTime())) throw unwritable("an invalid date");
     if ("toJSON" in value && typeof value.toJSON === "function") {
       return this.#addValue(value.toJSON(), depth + 1);
     }
-    // JSON.stringify writes a Map, a Set or a promise as {}, and the content is lost unnoticed.
-    if (Symbol.toStringTag in value) {
-      throw unwritable(`a value of type ${value[Symbol.toStringTag]}`);
-    }
+    // JSON.stringify writes a Map, an Error or a promise as {}, and the content is lost unnoticed.
+    const tag = Object.prototype.toString.call(value);
+    if (tag !== "[object Object]") throw unwritable(`a value of type ${tag.slice(8, -1)}`);
     let separator = "{";
     for (const key of Object.keys(value)) {
       const item = (value as Record<string, unknown>)[key];

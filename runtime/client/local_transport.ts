@@ -137,7 +137,7 @@ class LocalTransport implements Transport {
   async call(name: string, payload: Uint8Array, exchange: Exchange): Promise<Uint8Array> {
     const { api, settings, label } = this;
     const { signal, runId = crypto.randomUUID(), onProgress, onPartial } = exchange;
-    const endpoint = this.#endpoint(name);
+    const endpoint = name === "test" ? undefined : this.#endpoint(name);
     if (!RUN_ID.test(runId)) {
       const msg = "A run id names a folder, so it has only letters, digits and such as _ - .";
       const issue = { type: "string_pattern_mismatch", loc: ["query", "run_id"], msg };
@@ -148,6 +148,13 @@ class LocalTransport implements Transport {
     const report = onProgress && ((progress: CallProgress) => asCaller(onProgress, progress));
     const answer = async (standAside: StandAside) => {
       signal.throwIfAborted();
+      const runPath = join(settings.outputPath, `run_${runId}`);
+      if (!endpoint) {
+        const { answerTest } = await import("../testing/test_endpoint.ts");
+        return {
+          result: serialised(await answerTest(api, payload, { settings, runPath, signal })),
+        };
+      }
       let done = 0;
       const passOn = async (outputs: unknown) => {
         report?.({ done: ++done });
@@ -157,7 +164,7 @@ class LocalTransport implements Transport {
       };
       const { value, device } = await invoke(api, endpoint, readBody(payload, settings), {
         settings,
-        runPath: join(settings.outputPath, `run_${runId}`),
+        runPath,
         signal,
         onProgress: report,
         onPartial: (onPartial || report) && passOn,
@@ -172,7 +179,7 @@ class LocalTransport implements Transport {
       if (cause instanceof ValidationError) {
         throw new InvalidRequestError(label, cause.details, { cause });
       }
-      const message = `${endpoint.handler} of ${label} failed: ${messageOf(cause)}`;
+      const message = `${endpoint?.handler ?? name} of ${label} failed: ${messageOf(cause)}`;
       throw new TesseractError(message, { status: 500, cause });
     } finally {
       // A handler that outlived the client may have made the folder again.

@@ -46,7 +46,8 @@ export function snapshot(body: unknown, abstract = false): unknown {
       const isFlat = value.findIndex((item) => typeof item === "object") === -1;
       return isFlat ? value.slice() : value.map((item) => copy(item, depth + 1));
     }
-    if ("toJSON" in value || Symbol.toStringTag in value) return value;
+    const isPlain = Object.prototype.toString.call(value) === "[object Object]";
+    if (!isPlain || typeof (value as { toJSON?: unknown }).toJSON === "function") return value;
     return Object.fromEntries(
       Object.entries(value).map(([key, item]) => [key, copy(item, depth + 1)]),
     );

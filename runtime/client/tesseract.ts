@@ -184,6 +184,12 @@ export class Tesseract implements AsyncDisposable {
     return this.#invoke(ENDPOINTS.abstract_eval, inputs, options);
   }
 
+  /** Runs a regression test's spec, and throws unless it passes. A server needs `--debug`. */
+  async test(spec: object, options?: CallOptions): Promise<void> {
+    const { status, message } = await this.request("test", spec, options);
+    if (status !== "passed") throw new TesseractError(`The test did not pass: ${message}`);
+  }
+
   /**
    * Posts a whole request, as an object or as JSON bytes, to an endpoint such as `"jacobian"`. Only
    * arrays are decoded in the result: a file stays `{ name, content_type, base64 }`.

@@ -1,12 +1,12 @@
 import { EncodingError } from "../../encodings/errors.ts";
-import { DEFAULT_LIMITS, type Limits } from "../../encodings/limits.ts";
+import { DEFAULT_LIMITS } from "../../encodings/limits.ts";
 import { formatShape } from "../../encodings/ndarray.ts";
 import { messageOf } from "../errors.ts";
 import type { ParseContext, Place } from "../schemas/field.ts";
 import { describeValue, FieldError } from "../schemas/issues.ts";
 import { bytesIn, encodeContent, type EncodedContent, withContent } from "./content.ts";
 import { decodeJpeg, encodeJpeg, isJpeg } from "./jpeg.ts";
-import { type Pixels, withChannels } from "./pixels.ts";
+import { type ImageLimits, type Pixels, withChannels } from "./pixels.ts";
 import { decodePng, encodePng, isPng } from "./png.ts";
 import { readArray } from "./read_array.ts";
 
@@ -20,7 +20,13 @@ export function readImage(
   const isArray = Array.isArray(value) || (typeof value === "object" && value && "shape" in value);
   if (isArray) return readPixels(value, context, place, channels);
   return withContent(value, context, (content) => {
-    const image = decodeImage(bytesIn(content), context.settings, content.name, channels);
+    const admit = (bytes: number) => context.expansion?.admit(value, bytes);
+    const image = decodeImage(
+      bytesIn(content),
+      { ...context.settings, admit },
+      content.name,
+      channels,
+    );
     return channels ? withChannels(image, channels) : image;
   });
 }
@@ -52,7 +58,12 @@ function readPixels(value: unknown, context: ParseContext, place: Place, wanted?
 }
 
 /** The first bytes decide the format, since names and media types are often wrong. */
-function decodeImage(bytes: Uint8Array, limits: Limits, name?: string, channels?: number): Pixels {
+function decodeImage(
+  bytes: Uint8Array,
+  limits: ImageLimits,
+  name?: string,
+  channels?: number,
+): Pixels {
   const subject = name ? describeValue(name) : "The file";
   const png = isPng(bytes);
   if (!png && !isJpeg(bytes)) {

@@ -1,7 +1,6 @@
 import jpeg from "jpeg-js";
 import { LimitError } from "../../encodings/errors.ts";
-import type { Limits } from "../../encodings/limits.ts";
-import { checkImageSize, type Pixels, withChannels } from "./pixels.ts";
+import { checkImageSize, type ImageLimits, type Pixels, withChannels } from "./pixels.ts";
 
 const QUALITY = 90;
 /** The decoder keeps an object for each 8 × 8 block, which past this would exhaust the heap. */
@@ -11,7 +10,7 @@ export function isJpeg(bytes: Uint8Array): boolean {
   return bytes[0] === 0xff && bytes[1] === 0xd8;
 }
 
-export function decodeJpeg(bytes: Uint8Array, limits: Limits, fewestChannels = 1): Pixels {
+export function decodeJpeg(bytes: Uint8Array, limits: ImageLimits, fewestChannels = 1): Pixels {
   const { height, width, components } = frameOf(bytes);
   const channels = components === 1 ? 1 : 3;
   checkImageSize([height, width, Math.max(channels, fewestChannels)], limits);

@@ -5,8 +5,13 @@ import type { NDArray } from "../../encodings/ndarray.ts";
 /** Height × width × channels: grey, grey and alpha, RGB or RGBA. */
 export type Pixels = NDArray<"uint8">;
 
+export interface ImageLimits extends Limits {
+  /** Throws if the request as a whole has no room for this many more bytes. */
+  admit?(bytes: number): void;
+}
+
 /** Refuses an image by its header, before anything of its size is allocated. */
-export function checkImageSize(shape: readonly number[], limits: Limits): void {
+export function checkImageSize(shape: readonly number[], limits: ImageLimits): void {
   const [height, width, channels] = shape;
   if (height * width * channels > limits.maxDecompressedBytes) {
     throw new LimitError(
@@ -15,6 +20,7 @@ export function checkImageSize(shape: readonly number[], limits: Limits): void {
     );
   }
   checkShapeLimits(shape, limits);
+  limits.admit?.(height * width * channels);
 }
 
 /** Alpha is dropped, or added as opaque. Grey is the luma of ITU-R BT.601. */

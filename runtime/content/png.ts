@@ -1,9 +1,8 @@
 import { Buffer } from "node:buffer";
 import { inflateSync } from "node:zlib";
 import { decode, type DecodedPng, encode } from "fast-png";
-import type { Limits } from "../../encodings/limits.ts";
 import { FieldError } from "../schemas/issues.ts";
-import { checkImageSize, type Pixels } from "./pixels.ts";
+import { checkImageSize, type ImageLimits, type Pixels } from "./pixels.ts";
 
 interface Chunk {
   readonly type: string;
@@ -33,7 +32,7 @@ export function isPng(bytes: Uint8Array): boolean {
 }
 
 /** The library inflates without bounds, so it gets only chunks whose size has been checked. */
-export function decodePng(bytes: Uint8Array, limits: Limits, fewestChannels = 1): Pixels {
+export function decodePng(bytes: Uint8Array, limits: ImageLimits, fewestChannels = 1): Pixels {
   const chunks = chunksOf(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
   const headers = chunks.filter(({ type }) => type === "IHDR");
   if (headers.length !== 1 || headers[0].data.length !== 13) {

@@ -103,9 +103,10 @@ function readPaths(sent: unknown, schema: Field, side: string, walk: Walk): Map<
       if (!paths.has(path)) paths.set(path, index);
       continue;
     }
-    const hint = /\[\]|\{\}/.test(names().join()) && /[[{]/.test(String(path))
+    const text = typeof path === "string" ? path : "";
+    const hint = /\[\]|\{\}/.test(names().join()) && /[[{]/.test(text)
       ? " Write an item as a.[0] and an entry as a.{key}"
-      : didYouMean(String(path), names());
+      : didYouMean(text, names());
     const msg = `Expected ${expected()}, got ${describeValue(path)}.${hint}`;
     walk.report("literal_error", msg, path, { expected: names().join(" or ") }, index);
   }

@@ -1,3 +1,4 @@
+import { Expansion } from "../../encodings/limits.ts";
 import { InvalidOutputError, UsageError } from "../errors.ts";
 import type { Api } from "../project/load_api.ts";
 import { recordRun } from "../runs/record_run.ts";
@@ -53,7 +54,8 @@ export async function invoke(
   using scratch = new ScratchFolder();
   const parsing = { settings, scratchFolder: () => scratch.path };
   const value = await runInCall(call, async () => {
-    const request = await validateRequest(api, endpoint, body, { ...parsing, side: "input" });
+    const reading = { ...parsing, side: "input", expansion: new Expansion(settings) } as const;
+    const request = await validateRequest(api, endpoint, body, reading);
     const inputs = request.inputs.value;
     const vector = request.gradient?.vector;
     if (request.gradient) call.request = { sent: (body as { inputs: unknown }).inputs, inputs };

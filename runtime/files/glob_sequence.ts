@@ -1,4 +1,5 @@
 import { EncodingError } from "../../encodings/errors.ts";
+import { Expansion } from "../../encodings/limits.ts";
 import { isNDArray } from "../../encodings/ndarray.ts";
 import { readPayload } from "../../encodings/payload_reader.ts";
 import { type Issue, ValidationError } from "../errors.ts";
@@ -67,7 +68,8 @@ function loadItem(
       name,
       () => Deno.readFileSync(findInside(settings.inputPath, path, "file")),
     );
-    const inFile = { ...context, relativeTo: folder };
+    // Items come and go, so each has the whole allowance.
+    const inFile = { ...context, relativeTo: folder, expansion: new Expansion(settings) };
     const parsed = parseSync(item, readPayload(bytes, settings), inFile, { loc, sizes });
     if (parsed.issues.length === 0) return parsed;
     issues = parsed.issues;

@@ -23,6 +23,7 @@ const LOG = "tesseract.log";
 const METRICS = "metrics.csv";
 const PARAMETERS = "parameters.json";
 export const PROFILE = "profile.cpuprofile";
+const NEWLINE = 0x0a;
 
 // By context, which every copy of a call shares.
 const folders = new WeakMap<Context, RunFolder>();
@@ -69,7 +70,13 @@ export class RunFolder implements Recorder {
     const row = `${localTime(timestamp)},${textCell(key)},${pythonFloat(value)},${step}\r\n`;
     this.write(METRICS, (path) => {
       if (!this.#holdsMetrics) startMetrics(path);
-      Deno.writeTextFileSync(path, row, { append: true });
+      try {
+        Deno.writeTextFileSync(path, row, { append: true });
+      } catch (error) {
+        // The part of a row that a full disk took would read as another number.
+        Deno.truncateSync(path, Deno.readFileSync(path).lastIndexOf(NEWLINE) + 1);
+        throw error;
+      }
     });
   }
 

@@ -4,6 +4,7 @@
  */
 import type { z } from "zod";
 import type { DType } from "../../encodings/dtypes.ts";
+import type { Expansion } from "../../encodings/limits.ts";
 import type { Settings } from "../settings/settings.ts";
 
 /** A fixed size, a free one (`null`) or a name that must mean one size wherever it stands. */
@@ -33,6 +34,8 @@ export interface ParseContext {
   readonly relativeTo?: string;
   /** A folder that lasts as long as the call, for content that must be on disk. */
   readonly scratchFolder?: () => string;
+  /** Set for what a caller sent. */
+  readonly expansion?: Expansion;
 }
 
 /**

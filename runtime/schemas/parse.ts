@@ -127,7 +127,11 @@ function* parseContent(field: Field, sent: unknown, walk: Walk): Parsing {
     case "default":
       return yield* parseDefault(field, sent, walk);
     case "catch": {
+      // An array that only needs a cast must not be swapped for the fallback.
+      const { exact } = walk;
+      walk.exact = false;
       const attempt = yield* walk.attempt(parseField(field.inner, sent, walk));
+      walk.exact = exact;
       return attempt.issues.length ? field.value(sent) : walk.keep(attempt);
     }
     default:

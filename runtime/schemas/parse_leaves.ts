@@ -15,10 +15,11 @@ export function decodeIn(
   context: ParseContext,
   value: unknown,
   spec: Parameters<typeof decodeArray>[1],
+  exact = false,
 ): NDArray {
-  const { settings, side, relativeTo } = context;
+  const { settings, side, relativeTo, expansion } = context;
   const baseDir = side === "input" ? settings.inputPath : settings.outputPath;
-  return decodeArray(value, spec, { baseDir, relativeTo, limits: settings });
+  return decodeArray(value, spec, { baseDir, relativeTo, limits: settings, expansion, exact });
 }
 
 /** Records a decoder's refusal as an issue. Any other exception is not the value's fault. */
@@ -29,7 +30,9 @@ export function reportRefusal(error: unknown, value: unknown, walk: Walk): undef
 
 export function parseArray(field: FieldOf<"array">, sent: unknown, walk: Walk): unknown {
   const { spec } = field;
-  const decode = () => decodeIn(walk.context, sent, { shape: sizesOf(spec), dtype: spec.dtype });
+  const exact = walk.exact && !walk.insideDefault;
+  const decode = () =>
+    decodeIn(walk.context, sent, { shape: sizesOf(spec), dtype: spec.dtype }, exact);
   let value: unknown;
   try {
     if (walk.mode !== "abstract") value = handlerValue(decode(), spec);

@@ -13,14 +13,23 @@ export function* parseUnion(
   parse: ParseField,
 ): Parsing {
   const options = optionsFor(field, value, walk);
-  const { lax, insideUnion } = walk;
+  const { lax, exact, insideUnion } = walk;
+  const passes = [{ options, lax, exact: false }];
+  if (lax && options.length > 1) passes.unshift({ options, lax: false, exact: false });
+  const withArrays = field.holdsArrays ? options.filter((option) => option.holdsArrays) : [];
+  if (withArrays.length > 1 && !field.exclusive) {
+    // Not the options after these, of which a z.any() would take an array that only needs a cast.
+    const leading = options.slice(0, options.lastIndexOf(withArrays.at(-1)!) + 1);
+    passes.unshift({ options: leading, lax: false, exact: true });
+  }
   let attempts = [];
   walk.insideUnion = true;
   try {
-    for (const converting of !lax || options.length === 1 ? [lax] : [false, true]) {
-      walk.lax = converting;
+    for (const pass of passes) {
+      walk.lax = pass.lax;
+      walk.exact = pass.exact;
       attempts = [];
-      for (const option of options) {
+      for (const option of pass.options) {
         const attempt = yield* walk.attempt(parse(option, value, walk));
         if (attempt.issues.length === 0 && !field.exclusive) return walk.keep(attempt);
         attempts.push(attempt);
@@ -34,6 +43,7 @@ export function* parseUnion(
     }
   } finally {
     walk.lax = lax;
+    walk.exact = exact;
     walk.insideUnion = insideUnion;
   }
   if (options.length) reportClosest(attempts.map((attempt) => attempt.issues), value, walk);

@@ -22,8 +22,11 @@ export function bindSizes(walk: Walk, given: NamedSizes = new Map()): NamedSizes
   };
 
   // Outer arrays first, so that a name holds inside a list whatever the order of the fields.
-  const leaves = walk.leaves.toSorted((a, b) => a.scope.depth - b.scope.depth);
-  for (const { field, keys, value, scope } of leaves) {
+  // Then what was sent before defaults, so that a default which does not fit it is the one named.
+  const leaves = walk.leaves.toSorted((a, b) =>
+    a.scope.depth - b.scope.depth || Number(a.isDefault) - Number(b.isDefault)
+  );
+  for (const { field, keys, value, scope, isDefault } of leaves) {
     if (field.kind !== "array" || walk.exhausted) continue;
     const { shape } = value as { shape: number[] };
     for (const [axis, name] of field.spec.shape?.entries() ?? []) {
@@ -35,7 +38,8 @@ export function bindSizes(walk: Walk, given: NamedSizes = new Map()): NamedSizes
         if (scope.depth === 0) outermost.set(name, shape[axis]);
       } else if (bound.size !== shape[axis]) {
         const msg = `Expected size ${bound.size} on axis ${axis} ("${name}", as in ` +
-          `${bound.source}), got shape ${formatShape(shape)}`;
+          `${bound.source}), got shape ${formatShape(shape)}` +
+          (isDefault ? " from its default. Give this field a value" : "");
         walk.issues.push(makeIssue("array_shape_mismatch", [...walk.prefix, ...keys], msg, value));
         break;
       }

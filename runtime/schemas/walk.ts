@@ -15,6 +15,7 @@ export interface Leaf {
   readonly field: FieldOf<"array" | "custom">;
   readonly value: unknown;
   readonly scope: SizeScope;
+  readonly isDefault: boolean;
 }
 
 /**
@@ -35,6 +36,8 @@ export class Walk implements Place {
   scope: SizeScope = { depth: 0 };
   /** Whether text may stand for a number and the like. A union first tries without. */
   lax: boolean;
+  /** Whether an array must fit with no cast or broadcast, as in a union's very first try. */
+  exact = false;
   sizes?: ReadonlyMap<string, number>;
   insideUnion = false;
   insideDefault = false;
@@ -63,7 +66,8 @@ export class Walk implements Place {
   }
 
   addLeaf(field: Leaf["field"], value: unknown): void {
-    this.leaves.push({ keys: [...this.keys], field, value, scope: this.scope });
+    const { scope, insideDefault: isDefault } = this;
+    this.leaves.push({ keys: [...this.keys], field, value, scope, isDefault });
   }
 
   /** Runs `parsing` and takes back what it recorded, for the caller to keep or drop. */

@@ -1,5 +1,6 @@
 /** The program of a worker process: it loads the Tesseract and answers one call at a time. */
 import { currentCall } from "../endpoints/call.ts";
+import { InvalidOutputError } from "../errors.ts";
 import { type Api, loadApi } from "../project/load_api.ts";
 import { describeError } from "../project/stack.ts";
 import { captureConsole } from "../runs/capture_console.ts";
@@ -123,8 +124,11 @@ class CallWorker {
         await answer(api, settings, { spec, bytes: whole, signal, send });
       });
     } catch (error) {
-      if (signal.aborted) await send({ ...ABORTED, leaving: true });
-      else await send({ type: "failed", ...failureOf(error, spec, settings) });
+      if (signal.aborted) return await send({ ...ABORTED, leaving: true });
+      const failure = failureOf(error, spec, settings);
+      // A handler that was cut short may have left half-changed state, timers and programs behind.
+      const threw = failure.status === 500 && !(error instanceof InvalidOutputError);
+      await send({ type: "failed", ...failure, ...threw && { leaving: true } });
     }
   }
 

@@ -34,7 +34,7 @@ export const CORE_SETTINGS = {
   maxRank: count("Most axes of an array", DEFAULT_LIMITS.maxRank),
   maxElements: count("Most elements of an array", DEFAULT_LIMITS.maxElements),
   maxDecompressedBytes: byteSize(
-    "Largest size that an array or image may decompress to",
+    "Most that a request's compressed arrays, images and broadcasts may expand to",
     DEFAULT_LIMITS.maxDecompressedBytes,
   ),
 };

@@ -7,15 +7,28 @@ export const STOP_SIGNALS: readonly [Deno.Signal, number][] = Deno.build.os === 
 const PATIENCE_MS = 500;
 
 let deadline: ReturnType<typeof setTimeout> | undefined;
+let exitCode = 1;
+
+/** Deno.exit() would end only this thread. */
+function endProcess(): void {
+  if (Deno.pid !== 1) return Deno.kill(Deno.pid, "SIGKILL");
+  // A container's first process cannot be killed from inside, even by itself.
+  Deno.dlopen("libc.so.6", { _exit: { parameters: ["i32"], result: "void" } }).symbols
+    ._exit(exitCode);
+}
 
 function killAfter(milliseconds: number): void {
   clearTimeout(deadline);
-  // Deno.exit() would end only this thread.
-  deadline = setTimeout(() => Deno.kill(Deno.pid, "SIGKILL"), milliseconds + PATIENCE_MS);
+  deadline = setTimeout(endProcess, milliseconds + PATIENCE_MS);
 }
 
 /** "watch" starts it. A number says that the main thread has heard, and needs that many ms. */
 export function onMessage({ data }: MessageEvent<"watch" | number>): void {
   if (data !== "watch") return killAfter(data);
-  for (const [name] of STOP_SIGNALS) Deno.addSignalListener(name, () => deadline ?? killAfter(0));
+  for (const [name, number] of STOP_SIGNALS) {
+    Deno.addSignalListener(name, () => {
+      exitCode = 128 + number;
+      if (deadline === undefined) killAfter(0);
+    });
+  }
 }

@@ -77,7 +77,17 @@ Deno.test("no plain value turns into null or {} quietly", () => {
   }
   const loop = {};
   loop.self = loop;
-  for (const value of [new Map([[1, 2]]), new Set([1]), Promise.resolve(), () => 1, loop]) {
+  const hollow = [new Error("lost"), /lost/, new Date(NaN), Object(1)];
+  for (
+    const value of [
+      new Map([[1, 2]]),
+      new Set([1]),
+      Promise.resolve(),
+      () => 1,
+      loop,
+      ...hollow,
+    ]
+  ) {
     refuses(() => write({ value }), "value_error", /Cannot write/);
   }
 });

@@ -72,6 +72,7 @@ async function checkClient(t, client, outputPath) {
     await assert.rejects(client.apply({ x, end: "throw" }), { status: 500, message: /diverged/ });
     await assert.rejects(client.apply({ x }, { runId: "../up" }), InvalidRequestError);
     await assert.rejects(client.apply({ x: new Map() }), /cannot be sent.*Map/);
+    await assert.rejects(client.apply({ x: /a/ }), /cannot be sent.*RegExp/);
   });
 
   await t.step("concurrent calls share neither the caller's buffer nor the handler's", async () => {
@@ -166,6 +167,13 @@ Deno.test("a client of a server with a token and a path prefix", async (t) => {
 
 Deno.test("a client in this process", async (t) => {
   await using client = await Tesseract.fromApi(MODEL);
+  await t.step("runs a regression test", async () => {
+    const expected_outputs = await client.apply({ x });
+    const spec = (x) => ({ endpoint: "apply", payload: { inputs: { x } }, expected_outputs });
+    await client.test(spec(x));
+    await assert.rejects(client.test(spec([1, 4])), /did not pass[^]*16/);
+    await assert.rejects(client.test({ endpoint: "apply" }), InvalidRequestError);
+  });
   await checkClient(t, client, client.outputPath);
   assert.ok(!existsSync(client.outputPath));
 });

@@ -205,3 +205,26 @@ Deno.test("intersections, readonly, lazy, catch and required keep their meaning"
     needed: { a: 1 },
   });
 });
+
+Deno.test("a union casts or stretches an array only if no option takes it as it is", async () => {
+  const taken = async (options, a) => (await received(z.object({ a: z.union(options) }), { a })).a;
+  const single = array([null], "float32");
+  const tenth = { shape: [1], dtype: "float64", data: [0.1] };
+  assert.deepEqual(await taken([single, vector], tenth), ndarray([0.1]));
+  const whole = array([null], "int8");
+  for (const options of [[single, z.any()], [single, whole, z.any()], [single.catch(0), whole]]) {
+    assert.deepEqual(await taken(options, tenth), ndarray(Float32Array.of(0.1)));
+  }
+  assert.deepEqual(await taken([array([3], "float64"), vector], [7]), ndarray([7]));
+  assert.deepEqual(await taken([array([3], "float64"), z.string()], [7]), ndarray([7, 7, 7]));
+  const withKey = (k) => z.object({ single, k });
+  const sent = { single: tenth, k: "5" };
+  assert.equal((await taken([withKey(z.number()), withKey(z.string())], sent)).k, "5");
+});
+
+Deno.test("a default that breaks a named size is named as the default", async () => {
+  const schema = z.object({ w: array(["n"], "float64").default([1, 2]), x: array(["n"], null) });
+  const issues = await refusal(received(schema, { x: [1, 2, 3] }));
+  assert.deepEqual(kinds(issues), [["array_shape_mismatch", "w"]]);
+  assert.match(issues[0].msg, /Expected size 3.*as in x.*\[2\] from its default/);
+});

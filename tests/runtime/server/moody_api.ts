@@ -35,6 +35,12 @@ const ACTS = {
   throw() {
     throw new Error("the solver diverged");
   },
+  throwThenSpin() {
+    setTimeout(() => {
+      for (;;);
+    }, 20);
+    ACTS.throw();
+  },
   throwInTimer() {
     setTimeout(() => ACTS.throw());
     return never();

@@ -8,15 +8,15 @@ Deno.test("a fault fails its own request only", async (t) => {
 
   await t.step("a throw or an invalid result is an opaque 500, explained in the log", async () => {
     const worker = await server.works();
-    for (const act of ["throw", "invalid"]) {
-      assert.equal(await text(server.apply({ act }), 500), "Internal Server Error");
-    }
+    assert.equal(await text(server.apply({ act: "invalid" }), 500), "Internal Server Error");
+    assert.equal(await server.works(), worker);
+    assert.equal(await text(server.apply({ act: "throw" }), 500), "Internal Server Error");
     await server.logged(/apply failed: Error: the solver diverged\n\s+at .*moody_api.ts:\d+/);
     await server.logged(/apply returned an invalid result/);
-    assert.equal(await server.works(), worker);
+    assert.notEqual(await server.works(), worker);
   });
 
-  for (const act of ["throwInTimer", "exit", "exitAsNode", "crash", "exhaust"]) {
+  for (const act of ["throwThenSpin", "throwInTimer", "exit", "exitAsNode", "crash", "exhaust"]) {
     await t.step(`${act} replaces the worker`, async () => {
       const worker = await server.works();
       assert.equal(await text(server.apply({ act }), 500), "Internal Server Error");

@@ -1,0 +1,48 @@
+import assert from "node:assert/strict";
+import { array, image, lazySequence, ndarray, z } from "tesseract";
+import { payloadBytes } from "../../../encodings/payload_writer.ts";
+import { encodePng } from "../../../runtime/content/png.ts";
+import { callApi, received, refusal } from "../../support/api.ts";
+import { tempFolder } from "../../support/cli.ts";
+
+const limit = { maxDecompressedBytes: 2000 };
+const row = array([100], "float64");
+
+Deno.test("broadcasts, LZ4 buffers and images share one allowance a request", async () => {
+  const lz4 = { format: "json+base64", compression: "lz4" };
+  const compressed = JSON.parse(new TextDecoder().decode(payloadBytes(new Int8Array(100), lz4)));
+  const picture = { base64: encodePng(ndarray(new Uint8Array(800), [20, 40, 1])).toBase64() };
+  // Each becomes 800 bytes.
+  for (const [item, sent] of [[row, [1]], [row, compressed], [image(), picture]]) {
+    const send = (length) => {
+      const items = Array.from({ length }, () => structuredClone(sent));
+      return received(z.object({ items: z.array(item) }), { items }, limit);
+    };
+    assert.deepEqual((await send(2)).items.map(({ data }) => data.byteLength), [800, 800]);
+    const [{ type, loc, msg }, ...others] = await refusal(send(3));
+    assert.deepEqual([type, loc.at(-1), others], ["limit_exceeded", 2, []]);
+    assert.match(msg, /2400 bytes, over the limit of 2000/);
+  }
+});
+
+Deno.test("plain arrays, a union's tries and lazy items do not use the allowance up", async () => {
+  const items = Array.from({ length: 5 }, () => Array(100).fill(1));
+  assert.equal(
+    (await received(z.object({ items: z.array(row) }), { items }, limit)).items.length,
+    5,
+  );
+
+  const either = z.union([1, 2, 3, 4].map((k) => z.object({ row, k: z.literal(k) })));
+  const { a } = await received(z.object({ a: either }), { a: { row: [1], k: 4 } }, limit);
+  assert.equal(a.row.data.length, 100);
+
+  using folder = tempFolder({ "a.json": "[1]", "b.json": "[2]", "c.json": "[3]" });
+  const api = {
+    InputSchema: z.object({ rows: lazySequence(row) }),
+    OutputSchema: z.object({ last: z.array(z.number()) }),
+    apply: ({ rows }) => ({ last: rows.map(({ data }) => data[99]) }),
+  };
+  const given = { ...limit, inputPath: folder.path };
+  const { last } = await callApi(api, "apply", { inputs: { rows: "@*.json" } }, given);
+  assert.deepEqual(last, [1, 2, 3]);
+});

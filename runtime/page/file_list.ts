@@ -5,6 +5,7 @@ export const STATIC_FILES: Readonly<Record<string, string>> = {
   "/page/icon.svg": "runtime/page/static/icon.svg",
   "/page/base.css": "runtime/page/static/base.css",
   "/page/playground.css": "runtime/page/static/playground.css",
+  "/page/results.css": "runtime/page/static/results.css",
   "/page/reference.css": "runtime/page/static/reference.css",
   "/page/uplot.css": "uplot/dist/uPlot.min.css",
   // Later versions of this package bring an install script that reports to a third party.

@@ -1,5 +1,6 @@
 /** The JSON Schemas of the OpenAPI document, reduced to the few kinds that the page draws. */
 import type { DType } from "../../../encodings/dtypes.ts";
+import { isComplex } from "../../../encodings/elements.ts";
 import { isEnvelope, isRecord } from "../../../encodings/envelope.ts";
 
 // deno-lint-ignore no-explicit-any
@@ -39,7 +40,7 @@ export const ANYTHING: Schema = { kind: "json", source: {}, nullable: false, opt
 
 export function readSchema(given: JsonSchema, components: Record<string, JsonSchema>): Schema {
   const { $ref, ...own } = given;
-  // Any other reference is to a recursive schema, which is edited as JSON.
+
   const { title: _, ...shared } = components[$ref?.replace("#/components/schemas/", "")] ?? {};
   const source = { ...shared, ...own };
   const read = (child: JsonSchema) => readSchema(child, components);
@@ -125,7 +126,8 @@ export function hasOutline(schema: Schema, value: unknown): boolean {
     case "choice":
       return schema.values.includes(value);
     case "array":
-      return isNumber || typeof value === "boolean" || Array.isArray(value) || isEnvelope(value);
+      return isNumber || typeof value === "boolean" || isComplex(value) || Array.isArray(value) ||
+        isEnvelope(value);
     case "content":
       if (isEnvelope(value)) return schema.content === "image";
       return Array.isArray(value)
@@ -152,7 +154,11 @@ function fits(schema: Schema, value: unknown): boolean {
   if (!hasOutline(schema, value)) return false;
   if (schema.kind === "integer") return typeof value === "bigint" || Number.isInteger(value);
   if (schema.kind === "array") {
-    return schema.shape === null || schema.shape.length === shapeOf(value).length;
+    const shape = shapeOf(value);
+    const admits = (size: unknown, axis: number) =>
+      typeof size !== "number" || [1, size].includes(shape[axis]);
+    return schema.shape === null ||
+      (schema.shape.length === shape.length && schema.shape.every(admits));
   }
   if (schema.kind !== "object" && schema.kind !== "list") return true;
   const fields = schema.kind === "object" ? [...schema.fields] : [];

@@ -22,7 +22,8 @@ testInBrowser("the bundle serves both pages with no package", async (t, browser)
   const { page } = tab;
 
   await t.step("the reference has every route, and descriptions as text", async () => {
-    await page.locator("[data-path='/jobs/{id}/cancel']").waitFor();
+    await page.locator("[data-path='/jobs/{id}/cancel']").click();
+    await page.locator(".parameter__name", { hasText: "id" }).waitFor();
     await page.locator("[data-path='/apply']").click();
     await page.getByText("Echoes <b>its</b> inputs.").waitFor();
     const model = page.locator("article:has(> div:has-text('Apply_InputSchema'))").first();

@@ -13,19 +13,19 @@ export function isInteger(dtype: DType | null): boolean {
 /** What a cell holds, or undefined if it is no value of that dtype with that decimal mark. */
 export function readCell(cell: string, mark: DecimalMark, dtype: DType | null): unknown {
   const kind = dtype && DTYPES[dtype].kind;
-  const truth = BOOLEANS.get(cell.toLowerCase());
-  if (kind === "bool") return cell === "1" || (cell === "0" ? false : truth);
+  const truth = () => BOOLEANS.get(cell.toLowerCase());
+  if (kind === "bool") return cell === "1" || (cell === "0" ? false : truth());
   // A final comma parts the cell from the next, and is no decimal mark.
   const plain = cell.endsWith(",") ? undefined : plainNumber(cell, mark);
   // No exponent: 1.23457E+15 is what is left of a long integer after a spreadsheet rounded it.
-  const digits = plain?.match(/^(-?\d+)(\.0*)?$/)?.[1];
+  const digits = kind === "float" ? undefined : plain?.match(/^(-?\d+)(\.0*)?$/)?.[1];
   const isLong = digits !== undefined && !Number.isSafeInteger(Number(digits));
   if (isInteger(dtype)) {
     return digits && (isLong ? BigInt(digits) : Number(digits) + 0);
   }
   if (kind === null && isLong && digits === plain) return BigInt(digits);
   if (plain !== undefined) return Number.isFinite(Number(plain)) ? Number(plain) : undefined;
-  const real = parseNonFinite(cell) ?? (kind === null ? truth : undefined);
+  const real = parseNonFinite(cell) ?? (kind === null ? truth() : undefined);
   return real ?? (kind === "float" ? undefined : readComplex(cell, mark));
 }
 

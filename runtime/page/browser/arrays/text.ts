@@ -59,15 +59,19 @@ export function readingsOf(text: string, { rank, dtype }: Wanted): Reading[] {
     const marks: DecimalMark[] = separator === "," && !text.includes('"') ? ["."] : [".", ","];
     for (const mark of marks) {
       for (const skipsHeading of mayHaveHeading(grid, dtype) ? [false, true] : [false]) {
-        const isDoubtful = skipsHeading || mayBeMistyped(text, separator, grid, mark, dtype);
+        const hasDoubt = () => skipsHeading || mayBeMistyped(text, separator, grid, mark, dtype);
         try {
           const array = make(shaped(readGrid(grid, Number(skipsHeading), mark, dtype), rank));
           if (readings.some((other) => isSame(other.array, array))) continue;
           const parts = [SEPARATORS[separator], MARKS[mark], skipsHeading && "row 1 is a heading"];
-          readings.push({ manner: parts.filter(Boolean).join(", "), array, isDoubtful });
+          readings.push({
+            manner: parts.filter(Boolean).join(", "),
+            array,
+            isDoubtful: hasDoubt(),
+          });
         } catch (error) {
           // A plain value that does not fit its dtype ends the search, or we would be guessing.
-          if (!(error instanceof GridFault) && !isDoubtful) throw error;
+          if (!(error instanceof GridFault) && !hasDoubt()) throw error;
           faults.push(
             error instanceof GridFault ? error : new GridFault((error as Error).message, Infinity),
           );

@@ -121,7 +121,7 @@ function preview(array: NDArray): string {
   const size = sizeOf(array.shape);
   const indices = size <= 4 ? [...Array(size).keys()] : [0, 1, -1, size - 1];
   const values = indices.map((index) => index < 0 ? "…" : elementText(array, index));
-  return `${describeArray(array)}: ${values.join(", ")}`;
+  return `${describeArray(array)}: ${values.join(", ") || "empty"}`;
 }
 
 /** Lets a copied call say 0.1 and not 0.10000000149011612. Both are the same float32. */

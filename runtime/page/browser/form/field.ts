@@ -63,7 +63,7 @@ export class Field implements FormField {
     this.#description = element(
       "p",
       { className: "description", id: newId() },
-      description.join(". "),
+      description.join(": "),
     );
     if (schema.nullable || (schema.optional && !("default" in source))) {
       this.#switch = element("input", { type: "checkbox", ariaLabel: `Set ${name}` });

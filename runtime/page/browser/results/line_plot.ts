@@ -56,7 +56,7 @@ export function linePlot(lines: Line[], describe: (index: number) => string, sho
       },
       {
         ...axis,
-        values: (_, ticks) => labelsOf(ticks.map((tick) => tick * unit + offset), 6),
+        values: (_, ticks) => labelsOf(ticks.map((tick) => tick * unit + offset), 12),
         size: (_, labels) => 12 + 7 * Math.max(4, ...labels?.map(({ length }) => length) ?? []),
       },
     ],

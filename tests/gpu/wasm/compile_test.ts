@@ -67,6 +67,10 @@ const DIVERGENT = {
       if (far >= 0 && far < n && parts > 0) y[far] = u[far] + (i + 7) % parts;
     }
     return { y };`,
+  "a check that only idle lanes fail": `
+    const y = new Float64Array(n);
+    for (let i = 0; i < n; i++) if (u[i] > 0) y[(u[i] * 9) | 0] += u[i];
+    return { y };`,
   "a sort": "return { y: Float64Array.from(u).sort() };",
 };
 

@@ -25,7 +25,9 @@ export function describeValue(value: unknown): string {
   if (isNDArray(value)) return `an array of ${value.dtype} with shape ${formatShape(value.shape)}`;
   if (Array.isArray(value)) return `a list of ${value.length} item${value.length === 1 ? "" : "s"}`;
   if (isEnvelope(value)) return "an encoded array";
-  const className = Object.getPrototypeOf(value)?.constructor?.name ?? "Object";
+  // A generator's constructor has no name.
+  const className = Object.getPrototypeOf(value)?.constructor?.name ||
+    Object.prototype.toString.call(value).slice(8, -1);
   if (className !== "Object") return `a ${className}`;
   const keys = Object.keys(value);
   if (keys.length === 0) return "an empty object";

@@ -228,3 +228,8 @@ Deno.test("a default that breaks a named size is named as the default", async ()
   assert.deepEqual(kinds(issues), [["array_shape_mismatch", "w"]]);
   assert.match(issues[0].msg, /Expected size 3.*as in x.*\[2\] from its default/);
 });
+
+Deno.test("a message says what kind of object arrived", async () => {
+  const [{ msg }] = await refusal(received(z.object({}), (function* () {})()));
+  assert.match(msg, /got a Generator$/);
+});

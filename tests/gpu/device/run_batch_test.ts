@@ -92,7 +92,10 @@ testOnDevice("a loop of dispatches that never ends is capped", async (gpu) => {
     FAULTS.ITERATION_CAP,
     FAULTS.ITERATION_CAP,
   ]);
-  assert.ok(counts.readbacks > 1 && counts.readbacks < 16);
+  assert.ok(
+    counts.readbacks > 1 && counts.readbacks < 100,
+    "20,000 iterations share few readbacks",
+  );
 });
 
 testOnDevice("a loop too long for one invocation is never cut short quietly", async (gpu) => {

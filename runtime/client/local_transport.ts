@@ -9,7 +9,7 @@ import { readBody } from "../endpoints/request.ts";
 import { ScratchFolder } from "../endpoints/scratch.ts";
 import { type EndpointName, ENDPOINTS } from "../endpoints/table.ts";
 import { messageOf, UsageError, UserError, ValidationError } from "../errors.ts";
-import { RUN_ID } from "../jobs/store.ts";
+import { isRunId } from "../jobs/store.ts";
 import { type OpenApiDocument, openApiDocument } from "../openapi/document.ts";
 import { resolveApiPath } from "../project/api_path.ts";
 import { type Api, defineApi, loadApi } from "../project/load_api.ts";
@@ -138,7 +138,7 @@ class LocalTransport implements Transport {
     const { api, settings, label } = this;
     const { signal, runId = crypto.randomUUID(), onProgress, onPartial } = exchange;
     const endpoint = name === "test" ? undefined : this.#endpoint(name);
-    if (!RUN_ID.test(runId)) {
+    if (!isRunId(runId)) {
       const msg = "A run id names a folder, so it has only letters, digits and such as _ - .";
       const issue = { type: "string_pattern_mismatch", loc: ["query", "run_id"], msg };
       throw new InvalidRequestError(label, [issue]);

@@ -5,7 +5,11 @@ import { resolveInside } from "../../encodings/confine.ts";
 import { messageOf } from "../errors.ts";
 
 /** A run's id is part of a folder's name on any system. */
-export const RUN_ID = /^[\p{L}\p{N}_.+=,@ -]{1,128}(?<![. ])$/u;
+export function isRunId(id: string): boolean {
+  // File systems limit a name to 255 bytes, however many letters those are.
+  return /^[\p{L}\p{N}_.+=,@ -]{1,128}(?<![. ])$/u.test(id) &&
+    new TextEncoder().encode(id).length <= 250;
+}
 
 export const JOB_FORMAT = 1;
 const RECORD = "job.json";
@@ -63,7 +67,7 @@ export class JobStore {
   }
 
   read(id: string): JobRecord | undefined {
-    if (!RUN_ID.test(id)) return undefined;
+    if (!isRunId(id)) return undefined;
     return this.#attempt("read", id, () => {
       let text: string;
       try {

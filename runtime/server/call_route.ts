@@ -1,5 +1,5 @@
 import { ENDPOINTS } from "../endpoints/table.ts";
-import { RUN_ID } from "../jobs/store.ts";
+import { isRunId } from "../jobs/store.ts";
 import { negotiate } from "./accept.ts";
 import { HttpError, invalidRunId } from "./http_error.ts";
 import { startJob } from "./job_routes.ts";
@@ -61,10 +61,10 @@ export function callRoute(service: Service, name: CallName) {
 function runIdOf(url: string): string | undefined {
   const query = url.indexOf("?");
   const runId = query < 0 ? null : new URLSearchParams(url.slice(query)).get("run_id");
-  if (runId === null || RUN_ID.test(runId)) return runId ?? undefined;
+  if (runId === null || isRunId(runId)) return runId ?? undefined;
   throw invalidRunId(
     runId,
     "A run_id names a folder, so it has 1 to 128 letters, digits, spaces or any of " +
-      "_ - . + = , @, and does not end in a dot or space",
+      "_ - . + = , @, and does not end in a dot or space (250 bytes at most)",
   );
 }

@@ -34,7 +34,7 @@ export const SERVICE_SETTINGS = {
   stopGrace: seconds("How long an interrupted handler gets to end before it is killed", 2),
   maxBodySize: byteSize("Largest request body", 2 ** 30),
   pathPrefix,
-  token: text("Require this bearer token on every route but /health", "", "secret"),
+  token: text("Require this bearer token on all but /health and the page's files", "", "secret"),
   allowedOrigins,
   reload: toggle("Load the Tesseract again when its source files change"),
 };

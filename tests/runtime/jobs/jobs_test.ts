@@ -97,6 +97,7 @@ Deno.test("jobs", async (t) => {
     await json(post({ x: [2] }, { path }), 409);
     assert.deepEqual((await json(server.get(job.result_url))).y.data.buffer, [2]);
     await json(server.get("/jobs/..%2F..%2Foutput"), 404);
+    await json(server.get(`/jobs/${"語".repeat(100)}`), 404);
   });
 
   await t.step("a job that cannot be recorded is refused, not lost", async () => {

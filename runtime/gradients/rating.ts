@@ -33,11 +33,15 @@ export const CHANCE = 30;
 /** Steps closer than this factor tell nothing new. */
 export const NEAR = 2.5;
 
-/** `estimates` are in the order of their steps, shortest first. */
+/**
+ * `estimates` are in the order of their steps, shortest first. `scatter` is how far the output
+ * differs from itself at the base point.
+ */
 export function rate(
   estimates: readonly Estimate[],
   terrain: Terrain,
   rounding: (size: number) => number,
+  scatter: number,
 ): Rated[] {
   // An output that stays still says nothing, unless it stays so for longer than any tread.
   const flat = estimates.some(({ step, moved, flatSide }) =>
@@ -46,7 +50,7 @@ export function rate(
   const withNoise = (hidden: number) =>
     estimates.map((estimate, k): Rated => {
       const { slope, residual, gain, size, bend, moved, kink, side, rise } = estimate;
-      const noise = gain * Math.max(rounding(size), hidden);
+      const noise = gain * Math.max(rounding(size), scatter, hidden);
       if (kink) {
         // From far enough, any kink seems to be at the base. Only the shortest step may say so.
         const error = (k === 0 ? kink.residual : bend) + noise;

@@ -3,12 +3,23 @@
  * up in each thread. They cannot be reused, since a model may keep them, so they are collected early.
  */
 import process from "node:process";
+import type { Base } from "./plan.ts";
 
 /** Less than this for each evaluation does not pile up. */
 const LARGE_BYTES = 2 ** 16;
-const COLLECT_AFTER_BYTES = 2 ** 24;
 
-let collect: ((options: { type: "minor" }) => void) | undefined;
+/** Deno's `gc` is always a full collection, so it is put off as long as the threads can afford. */
+const COLLECT_AFTER_BYTES = Math.max(2 ** 27 / Math.max(navigator.hardwareConcurrency, 2), 2 ** 24);
+
+/** A thread takes its own heap and garbage, and some copies of the inputs and outputs. */
+const THREAD_BYTES = 40e6;
+const COPIES_IN_A_THREAD = 6;
+const ALL_THREADS_BYTES = 360e6;
+
+/** A model that spends less than this on each number is hardly slower than copying them. */
+const LIGHT_MS_PER_NUMBER = 1e-4;
+
+let collect: (() => void) | undefined;
 let uncollected = 0;
 
 /** Notes that arrays of this size have just become garbage. */
@@ -19,5 +30,13 @@ export function reclaim(bytes: number): void {
     process.getBuiltinModule("node:v8").setFlagsFromString("--expose-gc");
     collect = process.getBuiltinModule("node:vm").runInNewContext("globalThis.gc ?? (() => {})");
   }
-  collect!({ type: "minor" });
+  collect!();
+}
+
+/** How many threads a batch should take unasked. A large, light model gains little from many. */
+export function threadsWorthMemory({ x, y }: Base, evaluationMs: number): number {
+  const bytes = x.byteLength + y.byteLength;
+  const isLight = evaluationMs < LIGHT_MS_PER_NUMBER * (x.length + y.length);
+  if (bytes < LARGE_BYTES || !isLight) return Infinity;
+  return Math.max(1, Math.floor(ALL_THREADS_BYTES / (THREAD_BYTES + COPIES_IN_A_THREAD * bytes)));
 }

@@ -1,12 +1,13 @@
 /** Tries further steps along a line, until each output has a slope that is known to be good. */
-import type { Probing } from "./evaluator.ts";
+import { pointAt, type Probing } from "./evaluator.ts";
 import { type Estimate, fit } from "./fit.ts";
 import { WIDEST_TREAD } from "./line.ts";
 import { elementName } from "./plan.ts";
 import { ARITHMETIC } from "./precision.ts";
-import type { Standard } from "./standard.ts";
-import type { Sampler, Stencil } from "./stencil.ts";
 import type { Terrain } from "./rating.ts";
+import { repeatsBase } from "./repeats_base.ts";
+import type { Standard } from "./standard.ts";
+import { outputsAt, type Sampler, type Stencil } from "./stencil.ts";
 import { diverges, judge, type Verdict } from "./verdict.ts";
 
 /** A derivative that no step could settle. */
@@ -19,6 +20,9 @@ export interface Doubt {
 }
 
 const MOST_STEPS = 20;
+
+/** A search that takes more steps than this asks whether the model repeats itself. */
+const STEPS_BEFORE_REPEAT = 1;
 
 /** An estimated relative error that is worth a warning, where the tolerance is smaller. */
 const DOUBTFUL = 1e-3;
@@ -64,6 +68,7 @@ export function* search(
       terrain.blocked = step;
       ledger.review();
     } else break;
+    if (tries === STEPS_BEFORE_REPEAT && ledger.isOpen) ledger.allowFor(yield* scatterOf(sampler));
     if (ledger.longestStep > 0) step = ledger.nextStep();
     else step = step > lengths.shortest ? Math.max(step / 100, lengths.shortest) : undefined;
   }
@@ -72,12 +77,23 @@ export function* search(
   return { doubt: { message, error: Infinity, fatal: true } };
 }
 
+/** How far each output differs from itself at the base point, if any does. */
+function* scatterOf({ plan, line }: Sampler): Probing<Float64Array | undefined> {
+  const base = pointAt(plan.x);
+  const [first] = yield* outputsAt(plan, [base], line, true);
+  if (typeof first === "string" || repeatsBase(first, plan)) return undefined;
+  const more = yield* outputsAt(plan, [base, base], line, true);
+  const ys = [first, ...more.filter((y) => typeof y !== "string")];
+  return plan.y.map((value, i) => Math.max(...ys.map((y) => Math.abs(y[i] - value))));
+}
+
 /** The stencils so far, and the verdict on each output that is not settled yet. */
 class Ledger {
   #fits: { step: number; of: (element: number) => Estimate }[] = [];
   #open: readonly number[];
   #verdicts: Verdict[] = [];
   #cramped = false;
+  #scatter?: Float64Array;
 
   constructor(
     readonly standard: Standard,
@@ -90,6 +106,15 @@ class Ledger {
 
   get longestStep(): number {
     return this.#fits.at(-1)?.step ?? 0;
+  }
+
+  get isOpen(): boolean {
+    return this.#open.length > 0;
+  }
+
+  allowFor(scatter: Float64Array | undefined): void {
+    this.#scatter = scatter;
+    if (scatter) this.review();
   }
 
   add(stencil: Stencil): void {
@@ -120,6 +145,7 @@ class Ledger {
       const verdict = judge(this.#estimates(i), this.terrain, {
         tolerance: this.#tolerance(leaf),
         floor: this.#sizeOf(i, 0),
+        scatter: this.#scatter?.[i] ?? 0,
         rounding: (size) => standard.rounding(leaf, size),
       });
       slopes[i] = verdict.slope;
@@ -171,9 +197,11 @@ class Ledger {
     const estimates = this.#estimates(element);
     if (estimates.every(({ moved }) => !moved)) return undefined;
     const error = verdict.error / Math.max(this.#sizeOf(element, slope), bend);
-    const tolerance = this.#tolerance(this.standard.leafOf(element));
+    const leaf = this.standard.leafOf(element);
+    const tolerance = this.#tolerance(leaf);
+    const scatter = this.#scatter?.[element] ?? 0;
     const what = `The derivative of ${elementName(outputs, element)} along ${line.name}`;
-    if (error > 0.02 && diverges(estimates)) {
+    if (error > 0.02 && diverges(estimates, scatter + this.standard.rounding(leaf, size))) {
       const message = `${what} is not finite: the shorter the step, the larger the difference ` +
         "quotient. Move the point, or give eps to get the quotient for that step";
       return { message, error: Infinity, fatal: true };
@@ -183,8 +211,12 @@ class Ledger {
     const isZero = Math.abs(slope) <= 2 * verdict.error && unexplained <= 1e-12 * Math.max(size, 1);
     if (isZero || error <= Math.max(DOUBTFUL, 5 * tolerance)) return undefined;
     const found = `${slope.toPrecision(3)} ± ${verdict.error.toPrecision(1)}`;
-    const message = `${what} is only known as ${found}: the model is noisy or not smooth there. ` +
-      "If you know a step that suits it, give eps";
+    const message = `${what} is only known as ${found}: ${
+      scatter
+        ? `that output varies by ${scatter.toPrecision(1)} between calls with the same inputs. ` +
+          "Seed the model's random numbers in each call, and keep no state between calls"
+        : "the model is noisy or not smooth there. If you know a step that suits it, give eps"
+    }`;
     return { message, error, fatal: error > HOPELESS && unexplained > Math.max(0.1 * size, 1e-5) };
   }
 

@@ -101,7 +101,7 @@ function difference(
 /** The outputs whose first difference cannot be kept: those that moved, and those that barely did. */
 function screen(
   standard: Standard,
-  { nodes: [a, b], ys }: Stencil,
+  { nodes: [a, b], ys: [ya, yb = ya] }: Stencil,
   slopes: Float64Array,
   bends: Float64Array,
 ): { unsure: number[]; silent: number[] } {
@@ -140,16 +140,18 @@ function screen(
       if (weight === 0) continue;
       let noise = roundoff * Math.abs(y[i]);
       if (roughness && roughness[i] > noise) noise = roughness[i];
-      const error = weight * gain * (noise || tiniest * +(bends[i] >= 0));
       if (bends[i] < 0) {
-        if (!independent && (blind || !(error < tolerance * zeroFloor))) silent.push(i);
+        const hidden = weight * gain * noise;
+        if (!independent && (blind || !(hidden < tolerance * zeroFloor))) silent.push(i);
         continue;
       }
+      const error = weight * gain * (noise || tiniest);
       const own = weight * Math.abs(slopes[i]);
       const size = own > floor ? own : floor;
       if (blind || !(error <= tolerance * size && weight * bends[i] <= mostBend * size)) {
-        const flicker = standard.flicker(i);
-        (ys.every((moved) => Math.abs(moved[i] - y[i]) <= flicker) ? silent : unsure).push(i);
+        // No closure may capture `i`, or V8 allocates a scope for each output of each direction.
+        const rise = Math.max(Math.abs(ya[i] - y[i]), Math.abs(yb[i] - y[i]));
+        (rise <= standard.flicker(i) ? silent : unsure).push(i);
       }
     }
   }

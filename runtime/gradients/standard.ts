@@ -2,12 +2,7 @@
 import type { Line } from "./line.ts";
 import { leafAt, type OutputLeaf, type Plan } from "./plan.ts";
 import { ARITHMETIC, coarser, precisionOf } from "./precision.ts";
-
-/**
- * An output this short is taken as a list of unlike quantities, each with its own accuracy. A
- * longer one is a field, whose faint entries are measured against its largest.
- */
-const LONGEST_LIST = 8;
+import { LONGEST_LIST } from "./steps.ts";
 
 /** SPSA's own noise dwarfs this. */
 const STOCHASTIC_TOLERANCE = 3e-2;

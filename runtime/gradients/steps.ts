@@ -11,8 +11,11 @@ const MOST_BANDS = 4;
 /** A direction of so few entries may take evaluations for each of them, if it needs to. */
 export const FEW_ENTRIES = 16;
 
-/** A given step is multiplied by a tangent as it stands, unless that is this far from unit size. */
-const PLAIN_TANGENT = 64;
+/**
+ * An array this short is taken as a list of unlike quantities, each with its own accuracy. A longer
+ * one is a field, whose faint entries are measured against its largest.
+ */
+export const LONGEST_LIST = 8;
 
 export function stepRules({ inputs, outputs, x }: Base, given: readonly (number | undefined)[]) {
   const ofOutputs = outputs.reduce<Precision>(
@@ -97,7 +100,7 @@ export function cutIntoBands(
   let slack = Infinity;
   inputs.forEach(({ offset, size }, index) => {
     const { given, precision } = rules[index];
-    if (!given) slack = Math.min(slack, ARITHMETIC[precision].slack);
+    slack = Math.min(slack, ARITHMETIC[precision].slack);
     for (let j = offset; j < offset + size; j++) {
       if (tangent[j] === 0) continue;
       const key = given ? steps[j] : 0;
@@ -111,37 +114,52 @@ export function cutIntoBands(
       const parts = list.length > FEW_ENTRIES
         ? [elements]
         : Map.groupBy(list, (j) => x[j] !== 0 && 2 * steps[j] > Math.abs(x[j]) ? j : -1).values();
-      return [...parts].flatMap((some) =>
-        bandsBySpeed(Uint32Array.from(some), steps, tangent, slack)
+      const width = Math.log2(slack);
+      const speeds = countedSizes(inputs, tangent, width / 2).map((size, j) =>
+        size - Math.log2(steps[j])
       );
+      return [...parts].flatMap((some) => bandsBySpeed(Uint32Array.from(some), speeds, width))
+        .map((band) => bandOf(band, tangent));
     }
+    // A given step multiplies the tangent as it stands, unless that is far from unit size.
     const { divisor } = bandOf(elements, tangent);
-    const plain = divisor <= PLAIN_TANGENT && divisor >= 1 / PLAIN_TANGENT;
+    const plain = divisor <= slack && divisor >= 1 / slack;
     return [{ elements, divisor: plain ? 1 : divisor }];
   });
 }
 
-function bandsBySpeed(
-  elements: Uint32Array,
-  steps: Float64Array,
-  tangent: Float64Array,
-  slack: number,
-): Band[] {
-  // In logarithms, since a ratio of extremes may overflow.
-  const speeds = new Float64Array(tangent.length);
-  for (const j of elements) speeds[j] = Math.log(Math.abs(tangent[j])) - Math.log(steps[j]);
-  const width = Math.log(slack);
+/**
+ * log₂ of the size at which each entry of a tangent counts. In a field that is the largest entry
+ * that it is joined to with no gap, so a bump or a random tangent is of one size throughout. Its
+ * faint entries are then off by about 1e-11 of the largest (1e-5 in float32).
+ */
+function countedSizes(inputs: Base["inputs"], tangent: Float64Array, gap: number): Float64Array {
+  const sizes = tangent.map((entry) => Math.log2(Math.abs(entry)));
+  for (const leaf of inputs.filter(({ size }) => size > LONGEST_LIST)) {
+    const part = partOf(sizes, leaf);
+    const octaves = new Set<number>();
+    for (const size of part) octaves.add(Math.ceil(size));
+    const tops = new Map<number, number>();
+    let [top, above] = [Infinity, Infinity];
+    for (const octave of [...octaves].sort((a, b) => b - a)) {
+      const hasFaded = top - above > 3 * gap;
+      if (above - octave > gap && !hasFaded) top = octave;
+      tops.set(above = octave, top);
+    }
+    for (let j = 0; j < part.length; j++) part[j] = tops.get(Math.ceil(part[j]))!;
+  }
+  return sizes;
+}
+
+/** `speeds` and `width` are logarithms, since a ratio of extremes may overflow. */
+function bandsBySpeed(elements: Uint32Array, speeds: Float64Array, width: number): Uint32Array[] {
   const most = elements.length <= FEW_ENTRIES ? FEW_ENTRIES : MOST_BANDS;
-  const bands: Band[] = [];
+  const bands: Uint32Array[] = [];
   for (let rest = elements; rest.length > 0;) {
+    if (bands.length === most - 1) return [...bands, rest];
     const fastest = rest.reduce((speed, j) => Math.max(speed, speeds[j]), -Infinity);
-    const slower = rest.filter((j) => speeds[j] < fastest - width);
-    // Any long random tangent has a thin tail, which is not worth evaluations of its own.
-    const thinTail = slower.length * 10 < rest.length &&
-      slower.every((j) => speeds[j] >= fastest - 2 * width);
-    if (thinTail || bands.length === most - 1) return [...bands, bandOf(rest, tangent)];
-    bands.push(bandOf(rest.filter((j) => speeds[j] >= fastest - width), tangent));
-    rest = slower;
+    bands.push(rest.filter((j) => speeds[j] >= fastest - width));
+    rest = rest.filter((j) => speeds[j] < fastest - width);
   }
   return bands;
 }

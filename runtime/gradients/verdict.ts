@@ -22,6 +22,8 @@ export interface Demand {
   readonly tolerance: number;
   /** The error is measured against this, where the slope is smaller. */
   readonly floor: number;
+  /** How far the output differs from itself at the base point, as in a random model. */
+  readonly scatter: number;
   /** How far rounding can move an output of a size. */
   rounding(size: number): number;
 }
@@ -36,7 +38,7 @@ export interface Verdict extends Pick<Rated, "slope" | "error" | "step" | "bend"
 
 /** `estimates` are in the order of their steps, shortest first. */
 export function judge(estimates: readonly Estimate[], terrain: Terrain, demand: Demand): Verdict {
-  const rated = rate(estimates, terrain, demand.rounding);
+  const rated = rate(estimates, terrain, demand.rounding, demand.scatter);
   const best = rated.reduce((best, long) => {
     if (best.error === Infinity) return long;
     const sharper = long.blur < best.blur || best.blur > 3 * RESOLVED;
@@ -44,8 +46,10 @@ export function judge(estimates: readonly Estimate[], terrain: Terrain, demand: 
   });
   const { slope, error, step, bend, size } = best;
   const goal = demand.tolerance * Math.max(Math.abs(slope), demand.floor, best.kink ? bend : 0);
-  if (error <= goal || isZero(best, rated, terrain, demand)) {
-    return { slope, error, step, bend, size, settled: true };
+  const zero = error > goal && isZero(best, rated, terrain, demand);
+  if (error <= goal || zero) {
+    // Scatter may hide a slope of any size, so that zero is the best to be had, but stays in doubt.
+    return { slope, error, step, bend, size, settled: !(zero && demand.scatter) };
   }
   const refine = best.order === 2 && best.blur < RESOLVED && !isNoisy(best) &&
     !looksRounded(best, terrain);
@@ -54,8 +58,9 @@ export function judge(estimates: readonly Estimate[], terrain: Terrain, demand: 
 }
 
 /** Whether slopes grow by one power law over the shortest steps, as at a jump or at √0. */
-export function diverges(estimates: readonly Estimate[]): boolean {
-  const [a, b, c] = estimates;
+export function diverges(estimates: readonly Estimate[], noise: number): boolean {
+  // Noise over a step is such a law too.
+  const [a, b, c] = estimates.filter(({ rise }) => rise > CHANCE * noise);
   if (!c || ![b, c].every(({ slope }) => slope / a.slope > 0)) return false;
   const power = (short: Estimate, long: Estimate) =>
     Math.log(short.slope / long.slope) / Math.log(long.step / short.step);

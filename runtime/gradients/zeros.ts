@@ -11,8 +11,8 @@ export function farMove({ unit }: Pick<Lengths, "unit">, rounding: number): numb
 }
 
 /**
- * Of the `silent` outputs, which a `step` moved by no more than rounding, finds those that may have a slope all the
- * same. `coarse` is a step at which they are known to move.
+ * Of the `silent` outputs, which a `step` moved by no more than rounding, finds those that may have
+ * a slope all the same. `coarse` is a step at which they are known to move.
  */
 export function* sortOutZeros(
   standard: Standard,
@@ -40,6 +40,9 @@ export function* sortOutZeros(
   for (const i of silent) {
     const slope = Math.abs((far.ys[0][i] - y[i]) / far.step);
     if (slope * far.step <= standard.flicker(i)) continue;
+    const leaf = standard.leafOf(i);
+    const negligible = standard.tolerance(plan.outputs[leaf]) * standard.floor(leaf, true);
+    if (standard.weight(i) * Math.max(slope, standard.flicker(i) / step) < negligible) continue;
     // So steep a slope as would have shown means a kink between, or a model that rounds coarsely.
     (slope * step <= 3 * standard.flicker(i) ? elements : kinked).push(i);
     const singleTread = 32 * ARITHMETIC.float32.roundoff * Math.abs(y[i]) / slope;

@@ -333,3 +333,38 @@ Deno.test("bad options are refused where they are written", () => {
   ) assert.throws(() => finiteDifferences(() => {}, options), message);
   assert.throws(() => finiteDifferences({}), /function to differentiate first/);
 });
+
+Deno.test("a tangent that fades away costs no more parts than a level one", async () => {
+  const random = seeded(4);
+  const x = Float64Array.from({ length: 500 }, () => 0.2 + random());
+  const bump = x.map((_, i) => Math.exp(-(((i - 250) / 12) ** 2)));
+  for (const tangent of [bump, x.map(() => 10 ** (-16 * random()))]) {
+    let calls = 0;
+    const apply = ({ x }) => (calls++, { y: x.map(Math.exp) });
+    const { y } = await finiteDifferenceJvp(apply, { x }, ["x"], ["y"], { x: tangent });
+    assert.ok(relativeError(y.data, x.map((t, i) => Math.exp(t) * tangent[i])) < 1e-9);
+    assert.ok(calls <= 6, `${calls} evaluations`);
+  }
+});
+
+Deno.test("inputs of 1e9 and 1e-6 in one long array each keep their digits", async () => {
+  const x = Float64Array.from({ length: 40 }, (_, i) => (i % 2 ? 1e9 : 1e-6) * (1 + i / 40));
+  for (const [f, slope] of [[Math.log, (t) => 1 / t], [(t) => t ** 3, (t) => 3 * t * t]]) {
+    const { data } = await jacobianOf((x) => x.map(f), x);
+    assertClose(x.map((_, i) => data[41 * i]), x.map(slope), 1e-5);
+    for (const tangent of [x, x.map(() => 1)]) {
+      const apply = ({ x }) => ({ y: x.map(f) });
+      const { y } = await finiteDifferenceJvp(apply, { x }, ["x"], ["y"], { x: tangent });
+      assertClose(y, x.map((t, i) => slope(t) * tangent[i]), 1e-5);
+    }
+  }
+});
+
+Deno.test("a given eps multiplies any tangent of ordinary size as it stands", async () => {
+  const apply = ({ x }) => ({ y: x ** 3 });
+  const jvp = async (x) =>
+    (await finiteDifferenceJvp(apply, { x: 1 }, ["x"], ["y"], { x }, { eps: 0.5 })).y;
+  // The central difference of x³ over ±h is 3x² + h².
+  for (const t of [1e-3, 0.01, 1, 1e3]) assertClose(await jvp(t), t * (3 + (t / 2) ** 2), 1e-11);
+  for (const t of [1e-8, 1e8]) assertClose(await jvp(t), t * 3.25, 1e-11);
+});

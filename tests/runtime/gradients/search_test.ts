@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
-import { finiteDifferenceJvp } from "tesseract";
+import { finiteDifferenceJvp, ndarray } from "tesseract";
+import { apply as reactionDiffusion } from "../../../examples/reaction_diffusion/tesseract_api.ts";
 import { families, seeded } from "./battery.ts";
 import { assertClose, jacobianOf } from "./support.ts";
 
@@ -63,7 +64,10 @@ Deno.test("an infinite or hopeless derivative is an error that names the element
     const [f, message] of [
       [Math.sqrt, /y\[1\] along x\[1\] = 0 is not finite/],
       [(t) => Math.sign(t), /y\[1\] along x\[1\] = 0 is not finite/],
-      [(t) => t + 10 * random(), /along x\[\d\] = \d (is only known as|is not finite)/],
+      [
+        (t) => t + 10 * random(),
+        /along x\[\d\] = \d is only known as .* varies by \d+ between calls/,
+      ],
     ]
   ) await assert.rejects(jacobianOf((x) => x.map(f), Float64Array.of(1, 0)), message);
 });
@@ -98,4 +102,24 @@ Deno.test("no first step changes the sign of an input", async () => {
   const f = (x) => x.map((t) => t > 0 ? Math.exp(t) : assert.fail("A negative concentration"));
   const { data } = await jacobianOf(f, Float64Array.of(1, 1e-20, 1e-9));
   assertClose([data[0], data[4], data[8]], [Math.E, 1, 1], 1e-6);
+});
+
+Deno.test("a model that does not repeat itself gets steps that clear its scatter", async () => {
+  const random = seeded(5);
+  let calls = 0;
+  const x = Float64Array.from({ length: 12 }, (_, i) => 1 + i / 10);
+  for (const noise of [() => 1e-6 * random(), () => 1e-10 * calls++]) {
+    const { data } = await jacobianOf((x) => x.map((t) => t * t + noise()), x);
+    data.forEach((slope, k) => {
+      const exact = k % 13 ? 0 : 2 * x[k / 13];
+      assert.ok(Math.abs(slope - exact) < 1e-4, `entry ${k}: expected ${exact}, got ${slope}`);
+    });
+  }
+});
+
+Deno.test("slopes that have died down to rounding are not taken for a jump", async () => {
+  const u0 = Float64Array.from({ length: 16 }, (_, i) => 0.5 + 0.4 * Math.sin(i));
+  const settled = (x) => reactionDiffusion({ u0: ndarray(x, [16]), rate: 0.1, steps: 280 }).u;
+  const { data } = await jacobianOf(settled, u0);
+  assert.ok(data.every((slope) => slope > 2e-14 && slope < 7e-14));
 });

@@ -65,7 +65,8 @@ export function diverges(estimates: readonly Estimate[], noise: number): boolean
   const power = (short: Estimate, long: Estimate) =>
     Math.log(short.slope / long.slope) / Math.log(long.step / short.step);
   const rough = [a, b, c].every(({ residual, slope }) => residual > 0.02 * Math.abs(slope));
-  return rough && power(a, b) > 0.05 && Math.abs(power(a, b) / power(b, c) - 1) < 0.1;
+  const grows = power(a, b) > 0.05 && a.slope / c.slope > 2;
+  return rough && grows && Math.abs(power(a, b) / power(b, c) - 1) < 0.1;
 }
 
 /** A zero has no digits to get right, so it is measured against what else the steps have seen. */

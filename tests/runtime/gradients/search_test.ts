@@ -118,8 +118,13 @@ Deno.test("a model that does not repeat itself gets steps that clear its scatter
 });
 
 Deno.test("slopes that have died down to rounding are not taken for a jump", async () => {
-  const u0 = Float64Array.from({ length: 16 }, (_, i) => 0.5 + 0.4 * Math.sin(i));
-  const settled = (x) => reactionDiffusion({ u0: ndarray(x, [16]), rate: 0.1, steps: 280 }).u;
-  const { data } = await jacobianOf(settled, u0);
-  assert.ok(data.every((slope) => slope > 2e-14 && slope < 7e-14));
+  for (const [n, moved, rate, steps] of [[64, 17, 0.01, 2500], [16, 12, 0.1, 280]]) {
+    const u0 = Float64Array.from({ length: n }, (_, i) => 0.5 + 0.4 * Math.sin(i));
+    const settled = ([t]) =>
+      reactionDiffusion({ u0: ndarray(u0.with(moved, t), [n]), rate, steps }).u;
+    const { data } = await jacobianOf(settled, u0.slice(moved, moved + 1));
+    // Near u = 1, the bump has spread over the ring and shrinks by 1 - rate in each step.
+    const roughly = 4 * (1 - rate) ** steps / n;
+    assertClose(data, data.map(() => roughly), 0.6);
+  }
 });

@@ -121,11 +121,12 @@ Deno.test("a replica that restarts is used again, unless it has become another v
   using folder = modelFolder();
   for (const version of ["unknown", "2.0.0"]) {
     await using stack = new AsyncDisposableStack();
-    let second;
+    const back = { replica: { calls: 0, documents: 0 } };
     const first = await flakyReplica(folder.path, {
       intercept: (call, signal) => call > 1 && freeze(signal),
     });
-    const isSettled = () => version === "unknown" ? second?.calls > 1 : second?.documents > 0;
+    const isSettled = () =>
+      version === "unknown" ? back.replica.calls > 1 : back.replica.documents > 0;
     const intercept = (call) => call > 1 && eventually(isSettled);
     const steady = stack.use(await flakyReplica(folder.path, { intercept }));
     const done = assertJacobian(folder, 8, executorOf(first, steady));
@@ -133,8 +134,10 @@ Deno.test("a replica that restarts is used again, unless it has become another v
     await first[Symbol.asyncDispose]();
     // No real server is back within the millisecond.
     await sleep(500);
-    second = stack.use(await flakyReplica(folder.path, { port: first.port, given: { version } }));
+    back.replica = stack.use(
+      await flakyReplica(folder.path, { port: first.port, given: { version } }),
+    );
     await done;
-    assert.equal(second.calls > 0, version === "unknown");
+    assert.equal(back.replica.calls > 0, version === "unknown");
   }
 });

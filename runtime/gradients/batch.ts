@@ -70,7 +70,8 @@ async function onDevice(model: Model, cpu: CpuBatch, options: BatchOptions) {
     if (model.exportName === undefined || evaluations * evaluationMs < WORTH_ASKING_MS) return;
   }
   const { offerToDevice } = await import("./offer_to_device.ts");
-  return offerToDevice(model, cpu, { setting: device, evaluationMs, threads: threadCount(model) });
+  const threads = threadCount(model, options.evaluationMs);
+  return offerToDevice(model, cpu, { setting: device, evaluationMs, threads });
 }
 
 /** A first evaluation includes compiling it. The survey, which is needed anyway, times later ones. */

@@ -36,12 +36,13 @@ export async function runSlice(
   const rows = new Float64Array(directions.length * width);
   const doubts: Doubt[] = [];
   const atOnce = directionsAtOnce(plan, evaluator);
+  const scratch: Float64Array[] = [];
   for (let start = 0; start < directions.length; start += atOnce) {
     const works = directions.slice(start, start + atOnce).map((direction, k) => {
       const row = rows.subarray((start + k) * width, (start + k + 1) * width);
-      const { cotangent } = plan;
-      if (cotangent) return contracted(plan, direction, cotangent, row);
-      return slopeAlong(plan, lineOf(plan, direction), row);
+      if (!plan.cotangent) return slopeAlong(plan, lineOf(plan, direction), row);
+      const slopes = scratch[k]?.fill(0) ?? (scratch[k] = new Float64Array(plan.y.length));
+      return contracted(plan, direction, slopes, row);
     });
     for (const doubt of await runProbing(together(works), evaluator)) if (doubt) doubts.push(doubt);
   }
@@ -51,10 +52,10 @@ export async function runSlice(
 function* contracted(
   plan: Plan,
   direction: number,
-  cotangent: Float64Array,
+  slopes: Float64Array,
   row: Float64Array,
 ): Probing<Doubt | undefined> {
-  const slopes = new Float64Array(cotangent.length);
+  const cotangent = plan.cotangent!;
   const doubt = yield* slopeAlong(plan, lineOf(plan, direction), slopes);
   let sum = 0;
   for (let i = 0; i < slopes.length; i++) if (cotangent[i] !== 0) sum += cotangent[i] * slopes[i];

@@ -5,6 +5,7 @@ import { type Outcome, type Point, pointAt, type PointEvaluator } from "./evalua
 import { contextOf, type Model, plainEvaluator } from "./model.ts";
 import type { Plan } from "./plan.ts";
 import { type PortableError, type PortableModel, toPortable, unpackError } from "./portable.ts";
+import { threadsWorthMemory } from "./reclaim.ts";
 import { repeatsBase } from "./repeats_base.ts";
 import type { Runner } from "./runner.ts";
 import {
@@ -39,10 +40,11 @@ const GRACE_MS = 1000;
 const spentAlone = new Map<string, number>();
 let batches = 0;
 
-export function threadCount({ call }: Model): number {
+export function threadCount({ call, base }: Model, evaluationMs: number): number {
   // An evaluation that takes gradients itself is already one of many.
   if (!call || call.perturbed) return 1;
-  return call.settings.threads || navigator.hardwareConcurrency;
+  return call.settings.threads ||
+    Math.min(navigator.hardwareConcurrency, threadsWorthMemory(base, evaluationMs));
 }
 
 interface Member {
@@ -61,6 +63,7 @@ export class Threads implements Runner {
   readonly #module: string;
   readonly #evaluator: PointEvaluator;
   readonly #slow: boolean;
+  readonly #threads: number;
   #members?: Member[];
   #whyAlone?: string;
   /** Workers that wait for a verdict on their base outputs. */
@@ -74,6 +77,7 @@ export class Threads implements Runner {
     this.#module = model.call?.api.source?.file ?? "";
     this.#evaluator = supervised(evaluator, this.#state);
     this.#slow = evaluationMs >= SLOW_EVALUATION_MS;
+    this.#threads = threadCount(model, evaluationMs);
   }
 
   get evaluations(): number {
@@ -145,7 +149,7 @@ export class Threads implements Runner {
     const began = performance.now();
     let lookedUp = began;
     try {
-      for await (const piece of takePieces(work, this.#evaluator, threadCount(this.#model))) {
+      for await (const piece of takePieces(work, this.#evaluator, this.#threads)) {
         accept(piece);
         const now = performance.now();
         if (!this.#members && this.#isWorthHelp((now - began) * (total - done) / done)) {
@@ -176,7 +180,7 @@ export class Threads implements Runner {
   }
 
   #recruit(most: number): void {
-    const wanted = Math.min(threadCount(this.#model) - 1, most);
+    const wanted = Math.min(this.#threads - 1, most);
     if (wanted <= (this.#members?.length ?? 0) || this.#whyAlone) return;
     const members = this.#members ??= [];
     const model = toPortable(this.#model);
@@ -258,8 +262,7 @@ export class Threads implements Runner {
 
   #offer(member: Member): void {
     if (!this.#current || member.gone) return;
-    const threads = threadCount(this.#model);
-    this.#tell(member, { type: "work", work: this.#current.work, threads });
+    this.#tell(member, { type: "work", work: this.#current.work, threads: this.#threads });
   }
 
   #tell({ worker }: Member, message: ToWorker): void {

@@ -76,7 +76,8 @@ async function programIfWorthIt(
   const { optimise, programFor } = await import("./program.ts");
   // Slow evaluations are spread over all the threads before they are packed into lanes.
   const slow = evaluationMs >= SLOW_EVALUATION_MS;
-  const bound = await programFor(model, evaluationsOf(plan) / (slow ? threadCount(model) : 1));
+  const threads = slow ? threadCount(model, evaluationMs) : 1;
+  const bound = await programFor(model, evaluationsOf(plan) / threads);
   if (account.tried) account.creditMs -= performance.now() - began;
   account.tried = true;
   if (typeof bound !== "string") {

@@ -9,8 +9,7 @@ import {
   scalar,
   z,
 } from "tesseract";
-// `tesseract init --recipe command` puts a copy of this file in your own folder.
-import { formatNumbers, parseNumbers, runProgram } from "../../cli/recipes/command/run_program.ts";
+import { formatNumbers, parseNumbers, runProgram } from "./run_program.ts";
 
 export const InputSchema = z.object({
   conductivity: differentiable(array(["n"], "float64"))

@@ -1,7 +1,6 @@
 import { defaultDevice, init, numpy as np } from "@jax-js/jax";
 import { array, differentiable, type Infer, z } from "tesseract";
-// `tesseract init --recipe jax` puts a copy of this file in your own folder.
-import { autodiff, type Traced } from "../../cli/recipes/jax/autodiff.ts";
+import { autodiff, type Traced } from "./autodiff.ts";
 
 // Of jax-js's backends, only this one keeps float64's precision throughout.
 await init("cpu");

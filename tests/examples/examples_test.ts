@@ -28,10 +28,24 @@ Deno.test("the index lists every example", () => {
   assert.deepEqual(listed, FOLDERS.map((name) => `${name}/README.md`));
 });
 
+Deno.test("the examples of recipes hold the helpers that init writes", () => {
+  const helpers = [["fortran_rod", "command", "run_program.ts"], [
+    "jax_cluster",
+    "jax",
+    "autodiff.ts",
+  ]];
+  for (const [example, recipe, file] of helpers) {
+    const [copy, original] = [`examples/${example}/${file}`, `cli/recipes/${recipe}/${file}`];
+    assert.equal(readPage(copy), readPage(original), `Copy ${original} to ${copy}`);
+  }
+});
+
 for (const name of TESSERACTS) {
   const available = name !== "fortran_rod" || findProgram("gfortran");
-  testNeeding("gfortran", available, `${name} passes its test cases`, async () => {
-    assertAllPassed(name, await tesseract(["test", join(EXAMPLES, name)]));
+  testNeeding("gfortran", available, `a copy of ${name} passes its test cases`, async () => {
+    using copy = tempFolder();
+    cpSync(join(EXAMPLES, name), copy.path, { recursive: true });
+    assertAllPassed(name, await tesseract(["test", copy.path]));
   });
 
   if (!BUILT.includes(name)) continue;

@@ -12,17 +12,13 @@ import type { Log } from "../log.ts";
 import { applyDockerArgs, type ContainerPlan, publishPort, setVariable } from "./docker_args.ts";
 import { INPUT_FOLDER, inputMount, OUTPUT_FOLDER, outputMount, parseVolume } from "./mounts.ts";
 
-/** The client's options that only a service has, or only a connection. */
-type NotShared =
-  | Exclude<keyof UrlOptions, "outputPath">
-  | "port"
-  | "hostIp"
-  | "networkAlias"
-  | "numWorkers"
-  | "startupTimeout";
+/** The client's options that `serve` has and `run` lacks. */
+export type ServiceOption = "port" | "hostIp" | "networkAlias" | "numWorkers" | "startupTimeout";
+
+type ConnectionOption = Exclude<keyof UrlOptions, "outputPath">;
 
 /** `gpus` and `memory` default to the image's `service.resources`; `gpus: ["none"]` asks for none. */
-export interface ContainerOptions extends Omit<ImageOptions, NotShared> {
+export interface ContainerOptions extends Omit<ImageOptions, ServiceOption | ConnectionOption> {
   outputFormat?: string;
   /** Default: the engine that the environment names. */
   engine?: Engine;

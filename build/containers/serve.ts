@@ -2,6 +2,7 @@
 import http from "node:http";
 import { isIP } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { ImageOptions } from "../../runtime/client/images.ts";
 import { UsageError, UserError } from "../../runtime/errors.ts";
 import { Engine, isLoopback } from "../engine/engine.ts";
 import { badValue } from "../flags.ts";
@@ -9,20 +10,11 @@ import { silentLog } from "../log.ts";
 import { Container, explainKill, logText } from "./container.ts";
 import { type ContainerPlan, publishPort } from "./docker_args.ts";
 import { type Address, addressOf, requireImage } from "./inventory.ts";
-import { type ContainerOptions, describeHost, planContainer } from "./plan.ts";
+import { type ContainerOptions, describeHost, planContainer, type ServiceOption } from "./plan.ts";
 import { candidatePorts, isPortClash, isPortTaken, parsePorts } from "./ports.ts";
 
-export interface ServeOptions extends ContainerOptions {
-  /** A port or a range `first-last`. Default: any free port from 49152 up. */
-  port?: number | string;
-  /** The host's address to listen on. Default: 127.0.0.1. */
-  hostIp?: string;
-  networkAlias?: string;
-  /** Default: the image's `service.num_workers`. */
-  numWorkers?: number;
+export interface ServeOptions extends ContainerOptions, Pick<ImageOptions, ServiceOption> {
   skipHealthCheck?: boolean;
-  /** Seconds to wait for `/health`. Default: 30. */
-  startupTimeout?: number;
   /** Keeps the container, and restarts it, after this process ends. Default: it goes with it. */
   detach?: boolean;
 }

@@ -6,9 +6,11 @@ import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { dirname, join, resolve } from "node:path";
 import { VERSION } from "../../runtime/installation.ts";
+import { ENGINE_ENV, testWithEngine } from "../build/support/engine.ts";
 import { EXAMPLE, ROOT, tempFolder } from "../support/cli.ts";
 import { testNeeding } from "../support/components.ts";
 import { assertArrayClose, run, start, succeeded } from "../support/executable.ts";
+import { checkImage } from "./image.ts";
 
 const isWindows = Deno.build.os === "windows";
 const given = Deno.env.get("TESSERACT_TEST_EXECUTABLE");
@@ -36,6 +38,8 @@ function useSandbox() {
     const kept = Object.entries(Deno.env.toObject())
       .filter(([name]) => /^(SystemRoot|TE?MP(DIR)?|VK_\w+)$/i.test(name));
     const env = { ...Object.fromEntries(kept), PATH: home, HOME: home, LOCALAPPDATA: home };
+    // The test engine, or a socket that is not there: never the machine's own.
+    env.DOCKER_HOST = ENGINE_ENV.DOCKER_HOST;
     const options = { cwd, env, clearEnv: true };
     const tesseract = (args, more = {}) => run([executable, ...args], { ...options, ...more });
 
@@ -144,6 +148,13 @@ test("it writes a build context that holds the runtime", async ({ tesseract, opt
   const context = join(options.cwd, "context");
   succeeded(await tesseract(["build", "wave", "--generate-only", "--build-dir", context]));
   assert.match(Deno.readTextFileSync(join(context, "Dockerfile")), /^ENTRYPOINT .*/m);
+});
+
+testWithEngine("executable: it builds an image that serves the model and the pages", async () => {
+  const { tesseract } = await useSandbox();
+  const [image] = (await tesseract(["build", "wave", "--tag", "executable"])).json;
+  const { signal } = await checkImage(image, request.inputs);
+  assertArrayClose(signal, [Math.sin(1), Math.sin(2)], 1e-15);
 });
 
 async function matchesOnTheGpu({ tesseract }) {

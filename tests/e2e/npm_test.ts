@@ -4,9 +4,11 @@ import { cpSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { SOURCES, VERSION } from "../../runtime/installation.ts";
+import { ENGINE_ENV, testWithEngine } from "../build/support/engine.ts";
 import { ROOT, tempFolder } from "../support/cli.ts";
 import { findProgram, testNeeding } from "../support/components.ts";
 import { run, start, succeeded } from "../support/executable.ts";
+import { checkImage } from "./image.ts";
 
 const tools = Object.fromEntries(["node", "npm", "git"].map((name) => [name, findProgram(name)]));
 const hasTools = Deno.build.os !== "windows" && Object.values(tools).every(Boolean);
@@ -30,7 +32,7 @@ function workspace() {
   const PATH = [folder.join("prefix/bin"), folder.join("tools"), "/usr/bin", "/bin"].join(
     delimiter,
   );
-  const options = { cwd: folder.path, env: { PATH } };
+  const options = { cwd: folder.path, env: { PATH, DOCKER_HOST: ENGINE_ENV.DOCKER_HOST } };
   const shell = async (command, cwd = ".") =>
     succeeded(await run(["/bin/sh", "-c", command], { ...options, cwd: folder.join(cwd) }));
   const install = (flags) => shell(`npm install --prefer-offline --no-audit ${flags}`);
@@ -61,12 +63,23 @@ Deno.test("package.json has the version of deno.json", () => {
   assert.equal(JSON.parse(Deno.readTextFileSync(join(ROOT, "package.json"))).version, VERSION);
 });
 
+let tarball;
+Deno.test.afterAll(async () => (await tarball)?.[Symbol.dispose]());
+
+/** Packing is slow, so the tests of the tarball share one install. */
+function useTarball() {
+  return tarball ??= (async () => {
+    const folder = workspace();
+    await folder.shell("npm pack --prefer-offline --pack-destination ..", "clone");
+    await folder.install(`--global --prefix prefix --ignore-scripts tesseract-deno-${VERSION}.tgz`);
+    await checkCommands(folder);
+    return folder;
+  })();
+}
+
 testNeeding("npm and git", hasTools, "the tarball gives the commands and the client", async () => {
-  using folder = workspace();
+  const folder = await useTarball();
   const { shell, install } = folder;
-  await shell("npm pack --prefer-offline --pack-destination ..", "clone");
-  await install(`--global --prefix prefix --ignore-scripts tesseract-deno-${VERSION}.tgz`);
-  await checkCommands(folder);
 
   const command = [folder.join("prefix/bin/tesseract"), "serve", "./scale", "--port", "0"];
   await using server = await start(command, /http:\/\/\S+(?=\s)/, folder.options);
@@ -81,6 +94,12 @@ testNeeding("npm and git", hasTools, "the tarball gives the commands and the cli
   const { code, log } = await server.stop();
   assert.equal(code, 0, log);
 });
+
+testWithEngine("the tarball builds an image that serves the model and the pages", async () => {
+  const { shell } = await useTarball();
+  const [image] = (await shell("tesseract build scale --tag npm")).json;
+  assert.deepEqual((await checkImage(image, { x: [1, 2], scale: 3 })).y.data.buffer, [3, 6]);
+}, { needs: "npm", available: hasTools });
 
 testNeeding("npm and git", hasTools, "a global install from git gives the commands", async () => {
   using folder = workspace();

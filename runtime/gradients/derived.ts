@@ -46,6 +46,18 @@ export async function jacobianFromJvp<Inputs>(
 /**
  * A Jacobian from one call of a VJP handler for each output element. `shapesFrom`, which is `apply`
  * or `abstractEval`, is called once for the shapes of the outputs.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { jacobianFromVjp } from "tesseract";
+ *
+ * const square = ({ x }: { x: number }) => ({ y: x * x });
+ * const vjp = ({ x }: { x: number }, _in: string[], _out: string[], { y }: { y: number }) => ({
+ *   x: 2 * x * y,
+ * });
+ * assert.equal((await jacobianFromVjp(vjp, square, { x: 3 }, ["x"], ["y"])).y.x.data[0], 6);
+ * ```
  */
 export async function jacobianFromVjp<Inputs>(
   vjp: ProductHandler<Inputs>,
@@ -58,7 +70,19 @@ export async function jacobianFromVjp<Inputs>(
   return (await load()).byRows(vjp, shapesFrom, { inputs, inputPaths, outputPaths });
 }
 
-/** A Jacobian-vector product from one call of a Jacobian handler. */
+/**
+ * A Jacobian-vector product from one call of a Jacobian handler.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { jvpFromJacobian } from "tesseract";
+ *
+ * const jacobian = ({ x }: { x: number }) => ({ y: { x: 2 * x } });
+ * const { y } = await jvpFromJacobian(jacobian, { x: 3 }, ["x"], ["y"], { x: 10 });
+ * assert.equal(y.data[0], 60);
+ * ```
+ */
 export async function jvpFromJacobian<Inputs>(
   jacobian: JacobianHandler<Inputs>,
   inputs: Inputs,
@@ -71,7 +95,19 @@ export async function jvpFromJacobian<Inputs>(
   return (await load()).contractJacobian(jacobian, question);
 }
 
-/** A vector-Jacobian product from one call of a Jacobian handler. */
+/**
+ * A vector-Jacobian product from one call of a Jacobian handler.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { vjpFromJacobian } from "tesseract";
+ *
+ * const jacobian = ({ x }: { x: number }) => ({ y: { x: 2 * x } });
+ * const { x } = await vjpFromJacobian(jacobian, { x: 3 }, ["x"], ["y"], { y: 10 });
+ * assert.equal(x.data[0], 60);
+ * ```
+ */
 export async function vjpFromJacobian<Inputs>(
   jacobian: JacobianHandler<Inputs>,
   inputs: Inputs,

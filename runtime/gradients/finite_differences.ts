@@ -46,7 +46,19 @@ export function finiteDifferences<Inputs>(
   };
 }
 
-/** One Jacobian of `apply`, from about two evaluations an input element. */
+/**
+ * One Jacobian of `apply`, from about two evaluations an input element.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { finiteDifferenceJacobian } from "tesseract";
+ *
+ * const square = ({ x }: { x: number }) => ({ y: x * x });
+ * const { y } = await finiteDifferenceJacobian(square, { x: 3 }, ["x"], ["y"]);
+ * assert.ok(Math.abs(Number(y.x.data[0]) - 6) < 1e-6);
+ * ```
+ */
 export function finiteDifferenceJacobian<Inputs>(
   apply: Apply<Inputs>,
   inputs: Inputs,
@@ -57,7 +69,19 @@ export function finiteDifferenceJacobian<Inputs>(
   return ask(apply, { inputs, inputPaths, outputPaths }, options);
 }
 
-/** One Jacobian-vector product of `apply`, from a few evaluations whatever the size. */
+/**
+ * One Jacobian-vector product of `apply`, from a few evaluations whatever the size.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { finiteDifferenceJvp } from "tesseract";
+ *
+ * const square = ({ x }: { x: number }) => ({ y: x * x });
+ * const { y } = await finiteDifferenceJvp(square, { x: 3 }, ["x"], ["y"], { x: 10 });
+ * assert.ok(Math.abs(Number(y.data[0]) - 60) < 1e-6);
+ * ```
+ */
 export function finiteDifferenceJvp<Inputs>(
   apply: Apply<Inputs>,
   inputs: Inputs,
@@ -69,7 +93,19 @@ export function finiteDifferenceJvp<Inputs>(
   return ask(apply, { inputs, inputPaths, outputPaths, tangents: tangents ?? {} }, options);
 }
 
-/** One vector-Jacobian product of `apply`. It costs a Jacobian's evaluations, but not its memory. */
+/**
+ * One vector-Jacobian product of `apply`. It costs a Jacobian's evaluations, but not its memory.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { finiteDifferenceVjp } from "tesseract";
+ *
+ * const square = ({ x }: { x: number }) => ({ y: x * x });
+ * const { x } = await finiteDifferenceVjp(square, { x: 3 }, ["x"], ["y"], { y: 10 });
+ * assert.ok(Math.abs(Number(x.data[0]) - 60) < 1e-6);
+ * ```
+ */
 export function finiteDifferenceVjp<Inputs>(
   apply: Apply<Inputs>,
   inputs: Inputs,

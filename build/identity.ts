@@ -12,6 +12,13 @@ export interface Identity {
   description: string;
 }
 
+/** Why an image cannot have this Tesseract's name, if it cannot. */
+export function imageNameFault(name: string): string | undefined {
+  if (/^([\w.-]+:\d+\/)?[a-z\d]+(([./]|__?|-+)[a-z\d]+)*$/.test(name.toLowerCase())) return;
+  return `The name "${name}" cannot name an image. In tesseract_config.yaml, use letters and ` +
+    "digits, joined by - _ or a dot.";
+}
+
 export function variablesOf({ Env }: Pick<ImageConfig, "Env">): Record<string, string | undefined> {
   return Object.fromEntries((Env ?? []).map(splitPair));
 }

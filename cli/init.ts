@@ -1,6 +1,7 @@
 /** `tesseract init`: writes a Tesseract that runs as it stands. */
 import { isAbsolute, join, relative } from "node:path";
 import { typeFiles } from "../build/bundle/runtime_files.ts";
+import { imageNameFault } from "../build/identity.ts";
 import { messageOf, UsageError, UserError } from "../runtime/errors.ts";
 import { assetUrl } from "../runtime/installation.ts";
 import { API_FILE } from "../runtime/project/api_path.ts";
@@ -49,7 +50,12 @@ export async function init({ name, targetDir, recipe: recipeName }: InitOptions)
     files[file] = readTemplate(`${recipeName}/${file}`);
   }
   if (has(CONFIG_FILE)) console.error(`Kept your ${CONFIG_FILE}, and the name in it`);
-  else files[CONFIG_FILE] = configText(chooseName(name), recipe);
+  else {
+    const chosen = chooseName(name);
+    const fault = imageNameFault(chosen);
+    if (fault) console.error("Warning: %s", fault);
+    files[CONFIG_FILE] = configText(chosen, recipe);
+  }
   writeNew(targetDir, files);
   console.error("Wrote %s to %s", Object.keys(files).join(", "), targetDir);
   await addEditorFiles(targetDir, recipe);

@@ -9,6 +9,7 @@ import { Engine } from "../engine/engine.ts";
 import { pullImage } from "../engine/pull.ts";
 import type { ImageInfo, SystemInfo } from "../engine/types.ts";
 import { badValue, splitWords } from "../flags.ts";
+import { imageNameFault } from "../identity.ts";
 import { type Log, silentLog } from "../log.ts";
 import { BuildError, buildOverApi, type BuildRequest, buildWithCommand } from "./builders.ts";
 import { type Context, fileEntry, writeContext } from "./context.ts";
@@ -158,11 +159,8 @@ function readRecipe(given: string, env: Environment, options: BuildOptions): Rec
 
 function tagsOf({ name, version }: Config, tag?: string): string[] {
   const repository = name.toLowerCase();
-  if (!/^([\w.-]+:\d+\/)?[a-z\d]+(([./]|__?|-+)[a-z\d]+)*$/.test(repository)) {
-    throw new UserError(
-      `The name "${name}" cannot name an image. Use letters and digits, joined by - _ or a dot.`,
-    );
-  }
+  const fault = imageNameFault(name);
+  if (fault) throw new UserError(fault);
   if (tag !== undefined && !/^\w[\w.-]{0,127}$/.test(tag)) {
     throw badValue("--tag", `only what follows "${repository}:", such as v1.2`, tag);
   }

@@ -20,6 +20,9 @@ const LEFT_OUT = [
   "__pycache__/",
   ".DS_Store",
   "/run_????????-????-????-????-????????????/",
+  ...["tesseract.log", "metrics.csv", "parameters.json", "artifacts/"].map((name) =>
+    `/logs/${name}`
+  ),
 ];
 
 /** Tells whether a path stays out. Paths are relative, and a folder's ends with a slash. */
@@ -48,7 +51,10 @@ export function projectFilter(folder: string, { include, exclude }: Patterns): F
   const defaults = rules(LEFT_OUT);
   const askedFor = anchored(include).flatMap((pattern) => {
     const segments = pattern.split("/");
-    const at = segments.findIndex((name) => name !== "" && defaults.ignores(`${name}/`));
+    const at = segments.findIndex((name, i) => {
+      const path = segments.slice(0, i + 1).join("/").replace(/^\//, "");
+      return name !== "" && (defaults.ignores(`${name}/`) || defaults.ignores(`${path}/`));
+    });
     return at < 0 || pattern.startsWith("!") ? [] : [`!${segments.slice(0, at + 1).join("/")}`];
   });
   const ignoreFile = readText(join(folder, ".tesseractignore"))?.split(/\r\n?|\n/) ?? [];

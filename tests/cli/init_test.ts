@@ -12,6 +12,7 @@ Deno.test("what init writes runs and type-checks after a move, with no download"
   const { stdout, stderr } = succeeded(await tesseract(args, { cwd: folder.path }));
   assert.equal(stdout, "");
   assert.match(stderr, /tesseract run \.\/new\/first apply @new.first.example\.json/);
+  assert.match(stderr, /^Warning: The name .* cannot name an image/m);
   const cwd = folder.join("moved");
   Deno.renameSync(folder.join("new/first"), cwd);
   assert.equal(readConfig(cwd).name, name);

@@ -33,6 +33,16 @@ Deno.test("everything goes in but secrets, history and earlier runs", () => {
   assert.deepEqual(gather(TREE, { package_data: [["sub", "sub"]] }).under("data"), ["0"]);
 });
 
+Deno.test("a one-shot command's records stay out, but the author's own logs go in", () => {
+  const tree = empty("logs/tesseract.log", "logs/metrics.csv", "logs/artifacts/a", "logs/well.las");
+  assert.deepEqual(gather(tree).under("files"), ["logs/well.las"]);
+  const include = ["./logs/metrics.csv", "logs/artifacts/a"];
+  assert.deepEqual(gather(tree, { include }).under("files"), [
+    "logs/artifacts/a",
+    "logs/metrics.csv",
+  ]);
+});
+
 Deno.test("include, exclude and .tesseractignore follow gitignore's rules", () => {
   const files = (build, extra) => gather({ ...TREE, ...extra }, build).under("files");
   assert.deepEqual(files({ include: ["*.csv"] }), ["data/b.csv", "data/raw/c.csv"]);

@@ -34,7 +34,8 @@ jobs:
         if: runner.os == 'Linux'
         run: sudo apt-get update && sudo apt-get install -y mesa-vulkan-drivers
       - run: deno task compile --target ${{ matrix.target }}
-      - run: deno test -A --no-check tests/e2e/executable_test.ts
+      # The filter leaves out the image build, which needs the engine of .ci/docker.sh.
+      - run: deno test -A --no-check --filter "executable:" tests/e2e/executable_test.ts
         env:
           TESSERACT_TEST_EXECUTABLE: dist/tesseract-${{ matrix.target }}${{ matrix.extension }}
           TESSERACT_TEST_NO_SKIPS: ${{ runner.os == 'Linux' && '1' || '0' }}

@@ -150,7 +150,7 @@ test("it writes a build context that holds the runtime", async ({ tesseract, opt
   assert.match(Deno.readTextFileSync(join(context, "Dockerfile")), /^ENTRYPOINT .*/m);
 });
 
-testWithEngine("executable: it builds an image that serves the model and the pages", async () => {
+testWithEngine("the executable builds an image that serves the model and the pages", async () => {
   const { tesseract } = await useSandbox();
   const [image] = (await tesseract(["build", "wave", "--tag", "executable"])).json;
   const { signal } = await checkImage(image, request.inputs);

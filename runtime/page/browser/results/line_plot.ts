@@ -24,7 +24,11 @@ const colour = (name: string) => () =>
   getComputedStyle(document.body).getPropertyValue(`--${name}`);
 
 /** Up to four lines against their index. `describe` gives the exact values at one. */
-export function linePlot(lines: Line[], describe: (index: number) => string, showsZero = false): HTMLElement {
+export function linePlot(
+  lines: Line[],
+  describe: (index: number) => string,
+  showsZero = false,
+): HTMLElement {
   const { length } = lines[0].values;
   const label = `Line plot of ${length} values. The arrow keys read them`;
   const frame = element("div", {
@@ -35,7 +39,9 @@ export function linePlot(lines: Line[], describe: (index: number) => string, sho
   });
   const readout = element("output", { className: "readout" });
   const { offset, unit } = framing(lines, showsZero);
-  const withZero: UPlot.Scale = { range: (_, low, high) => UPlot.rangeNum(Math.min(low, 0), Math.max(high, 0), 0.1, true) };
+  const withZero: UPlot.Scale = {
+    range: (_, low, high) => UPlot.rangeNum(Math.min(low, 0), Math.max(high, 0), 0.1, true),
+  };
   const axis = {
     font: FONT,
     stroke: colour("muted"),

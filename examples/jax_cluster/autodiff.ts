@@ -50,9 +50,14 @@ export function autodiff<Inputs>(model: (inputs: Inputs) => object) {
 
   function vectorJacobianProduct(inputs: unknown, from: string[], to: string[], weights: Vector) {
     const { restricted, primals } = restrict(inputs, from, to);
-    const [outputs, pullBack] = vjp(restricted, [primals]);
-    tree.dispose(outputs);
-    const [products] = pullBack(vectorToJax(to, weights));
+    const cotangents = vectorToJax(to, weights);
+    // The gradient of Σ cotangent · output. Given the outputs themselves, jax-js fails where one is
+    // computed from another.
+    const weighted = (given: np.Array[]) =>
+      restricted(given).map((output, i) => output.mul(cotangents[i]).sum())
+        .reduce((sum, term) => sum.add(term));
+    const [total, pullBack] = vjp(weighted, [primals]);
+    const [products] = pullBack(np.onesLike(total));
     pullBack.dispose();
     return vectorFromJax(from, products);
   }

@@ -66,6 +66,19 @@ Deno.test("the jax recipe is exact in float64", async (test) => {
     assertArrayClose(json.energy.times, signal.map((s, i) => 2 * s * byTime[i]), 1e-15);
   });
 
+  await test.step("a VJP takes an output together with one that is computed from it", async () => {
+    const cotangent_vector = { signal: [0.7, -0.2, 0.1], energy: 0.3 };
+    const body = {
+      inputs,
+      vjp_inputs: ["times"],
+      vjp_outputs: ["signal", "energy"],
+      cotangent_vector,
+    };
+    const { json } = await project.call("vector-jacobian-product", body);
+    const expected = cotangent_vector.signal.map((v, i) => (v + 0.6 * signal[i]) * byTime[i]);
+    assertArrayClose(json.times, expected, 1e-15);
+  });
+
   await test.step("abstractEval allocates no array", async () => {
     const array = (shape) => ({ shape, dtype: "float64" });
     const { json } = await project.call("abstract-eval", { inputs: { times: array([1e9]) } });

@@ -25,7 +25,7 @@ import { hasIdleWorker, returnWorker, takeWorker } from "./worker_pool.ts";
 
 /** The remaining work that pays for starting workers, and for waking idle ones. */
 const WORTH_STARTING_MS = 200;
-const WORTH_WAKING_MS = 2;
+const WORTH_WAKING_MS = 4;
 
 /** An evaluation this slow is shared from the start, before slices have been timed. */
 export const SLOW_EVALUATION_MS = 25;

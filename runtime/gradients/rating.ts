@@ -68,7 +68,7 @@ export function rate(
 
   const withoutTreads = (rated: Rated[]) =>
     rated.map((short, k) =>
-      isTread(short, rated.slice(k + 1), terrain)
+      [isTread, isUnderNoise].some((test) => test(short, rated.slice(k + 1), terrain))
         ? { ...short, moved: 0, error: Infinity, blur: Infinity }
         : short
     );
@@ -107,6 +107,43 @@ function isTread(short: Rated, longer: readonly Rated[], terrain: Terrain): bool
     if (!(gap > 2 * long.error) || !looksRounded(long, terrain)) return false;
     const wavelength = Math.max(long.residual / long.gain / gap, short.step);
     return short.bend + short.residual <= 3e-3 * gap * (short.step / wavelength) ** 2;
+  });
+}
+
+/**
+ * Those of the `longer` steps that waver as much as one a hundredfold apart does. They show a jump
+ * or a steep ramp nearby, or the treads of large terms that cancel.
+ */
+export function steadilyWavering(longer: readonly Rated[]): Rated[] {
+  const blurred = longer.filter(({ blur, moved }) => moved && blur > RESOLVED);
+  const within = (a: number, b: number, factor: number) => a < factor * b && b < factor * a;
+  return blurred.filter((a) =>
+    blurred.some((b) => !within(a.step, b.step, 100) && within(waver(a), waver(b), CHANCE))
+  );
+}
+
+function waver({ residual, gain }: Estimate): number {
+  return residual / gain;
+}
+
+/** Whether a step that outgrows steady wavering shows that `short` lies on one tread of it. */
+function isUnderNoise(short: Rated, longer: readonly Rated[], { unit }: Terrain): boolean {
+  return longer.some((long, k) => {
+    if (long.kink || long.step > unit / 5 || !(long.blur < 3 * RESOLVED)) return false;
+    const gap = short.slope - long.slope;
+    if (!(Math.abs(gap) > 10 * long.error)) return false;
+    const wavering = steadilyWavering(longer.slice(0, k))
+      .filter((other) => 10 * waver(other) < long.rise);
+    // One ramp, as in smoothed friction, tilts every step its own way. Noise tilts them at random.
+    const tilts = wavering.map(({ slope, residual }) =>
+      Math.sign(gap) * (slope - long.slope) / residual
+    );
+    if (tilts.every((tilt) => tilt > 1)) return false;
+    // A curve that adds this slope within this height would have to bend.
+    const wavelength = Math.max(...wavering.map(waver)) / Math.abs(gap);
+    return [short, ...longer].some(({ slope, bend, step }) =>
+      Math.abs((slope - short.slope) / gap) < 0.1 && bend < 0.02 * Math.abs(gap) * step / wavelength
+    );
   });
 }
 

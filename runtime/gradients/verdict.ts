@@ -14,6 +14,7 @@ import {
   rate,
   type Rated,
   RESOLVED,
+  steadilyWavering,
   type Terrain,
 } from "./rating.ts";
 import { farMove } from "./zeros.ts";
@@ -48,6 +49,11 @@ export function judge(estimates: readonly Estimate[], terrain: Terrain, demand: 
   const goal = demand.tolerance * Math.max(Math.abs(slope), demand.floor, best.kink ? bend : 0);
   const zero = error > goal && isZero(best, rated, terrain, demand);
   if (error <= goal || zero) {
+    // Under steady wavering, only a long step tells a true slope from that of one tread.
+    const overview = Math.min(terrain.unit / 10, terrain.blocked / (2 * NEAR));
+    const unconfirmed = NEAR * rated.at(-1)!.step < overview &&
+      steadilyWavering(rated.filter((other) => other.step > step)).length > 0;
+    if (unconfirmed) return { slope, error, step, bend, size, settled: false, next: overview };
     // Scatter may hide a slope of any size, so that zero is the best to be had, but stays in doubt.
     return { slope, error, step, bend, size, settled: !(zero && demand.scatter) };
   }

@@ -128,3 +128,34 @@ Deno.test("slopes that have died down to rounding are not taken for a jump", asy
     assertClose(data, data.map(() => roughly), 0.6);
   }
 });
+
+Deno.test("the slope on one tread of large terms that cancel is not taken for the model's", async () => {
+  for (const [c, at] of [[1e3, 0], [1e5, 0], [1e5, 0.2974], [1e5, 1.0581], [1e6, 2.9743]]) {
+    const f = ([t]) => [(t + c) * (t + c) - c * c - 2 * c * t];
+    const { data } = await jacobianOf(f, Float64Array.of(at));
+    assert.ok(Math.abs(data[0] - 2 * at) < 1e-2, `${data[0]} at ${at}, beside ${c}`);
+  }
+  for (const at of [0.4685, 0.6159]) {
+    const variance = ([t]) => {
+      const values = [t, 0.3, -0.8, 1.7].map((value) => value + 1e5);
+      return [sum(values.map((value) => value * value)) / 4 - (sum(values) / 4) ** 2];
+    };
+    const { data } = await jacobianOf(variance, Float64Array.of(at));
+    assertClose(data, [(at - (at + 1.2) / 4) / 2], 1e-2);
+  }
+});
+
+Deno.test("a faint, narrow ramp or pulse is not taken for such a tread", async () => {
+  const k = 1e8;
+  for (const at of [0.3, 1.0581, 1.1318, 2.5]) {
+    for (
+      const [feature, slope] of [
+        [Math.tanh, 1],
+        [(u) => Math.exp(-((u - 0.5) ** 2)), Math.exp(-0.25)],
+      ]
+    ) {
+      const f = ([t]) => [t - at + 1e-3 * feature(k * (t - at))];
+      assertClose((await jacobianOf(f, Float64Array.of(at))).data, [1 + 1e-3 * k * slope], 1e-3);
+    }
+  }
+});

@@ -17,7 +17,24 @@ export interface Issue {
   ctx?: Record<string, unknown>;
 }
 
-/** A request that does not fit the schemas: 422 over HTTP, exit code 2 on the command line. */
+/**
+ * A request that does not fit the schemas: 422 over HTTP, exit code 2 on the command line.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { Tesseract, ValidationError, z } from "tesseract";
+ *
+ * await using model = Tesseract.fromApi({
+ *   InputSchema: z.object({}),
+ *   OutputSchema: z.object({}),
+ *   apply() {
+ *     throw new ValidationError([{ type: "value_error", loc: ["body", "inputs"], msg: "Unstable" }]);
+ *   },
+ * });
+ * await assert.rejects(model.apply({}), { status: 422 });
+ * ```
+ */
 export class ValidationError extends UserError {
   override name = "ValidationError";
 

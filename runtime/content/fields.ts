@@ -30,7 +30,7 @@ export interface FileOptions {
   contentType?: string | readonly string[];
 }
 
-export interface ImageOptions {
+export interface ImageFieldOptions {
   /** Convert files to grey (1), grey and alpha (2), RGB (3) or RGBA (4). Default: as stored. */
   channels?: 1 | 2 | 3 | 4;
   /** How an output is encoded. Default: `"png"`, which loses nothing. */
@@ -48,7 +48,22 @@ const files = new OnDemand(() => import("./file.ts"));
 const images = new OnDemand(() => import("./image.ts"));
 const tables = new OnDemand(() => import("./table.ts"));
 
-/** A file that travels in the request or the response. A handler may return a path or a `Blob`. */
+/**
+ * A file that travels in the request or the response. A handler may return a path or a `Blob`.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { file, type FileContent, Tesseract, z } from "tesseract";
+ *
+ * await using model = Tesseract.fromApi({
+ *   InputSchema: z.object({ note: file() }),
+ *   OutputSchema: z.object({ text: z.string() }),
+ *   apply: ({ note }: { note: FileContent }) => ({ text: Deno.readTextFileSync(note.path) }),
+ * });
+ * assert.deepEqual(await model.apply({ note: new Blob(["Hello"]) }), { text: "Hello" });
+ * ```
+ */
 export function file(options: FileOptions = {}): z.ZodType<FileContent, ContentValue> {
   const mediaTypes = [options.contentType ?? "*/*"].flat();
   checkOptions("file", options, { contentType: undefined });
@@ -68,9 +83,24 @@ export function file(options: FileOptions = {}): z.ZodType<FileContent, ContentV
   return markedSchema({ custom });
 }
 
-/** A PNG or JPEG, which a handler sees and returns as a uint8 array of height × width × channels. */
+/**
+ * A PNG or JPEG, which a handler sees and returns as a uint8 array of height × width × channels.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { image, type NDArray, Tesseract, z } from "tesseract";
+ *
+ * await using model = Tesseract.fromApi({
+ *   InputSchema: z.object({ photo: image() }),
+ *   OutputSchema: z.object({ width: z.int() }),
+ *   apply: ({ photo }: { photo: NDArray }) => ({ width: photo.shape[1] }),
+ * });
+ * assert.deepEqual(await model.apply({ photo: [[[255, 0, 0], [0, 0, 255]]] }), { width: 2 });
+ * ```
+ */
 export function image(
-  options: ImageOptions = {},
+  options: ImageFieldOptions = {},
 ): z.ZodType<NDArray<"uint8">, ArrayValue | ContentValue> {
   checkOptions("image", options, { channels: [1, 2, 3, 4], format: ["png", "jpeg"] });
   const { channels, format = "png" } = options;
@@ -92,6 +122,19 @@ export function image(
 /**
  * A table with typed columns, sent as records, as columns or as a CSV file. A handler sees a record
  * of columns: a list for `"string"`, and an array of rank 1 for a dtype.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { table, Tesseract, z } from "tesseract";
+ *
+ * await using model = Tesseract.fromApi({
+ *   InputSchema: z.object({ wells: table({ site: "string", depth: "float64" }) }),
+ *   OutputSchema: z.object({ sites: z.array(z.string()) }),
+ *   apply: ({ wells }: { wells: { site: string[] } }) => ({ sites: wells.site }),
+ * });
+ * assert.deepEqual(await model.apply({ wells: [{ site: "A", depth: 12 }] }), { sites: ["A"] });
+ * ```
  */
 export function table<const C extends Columns>(
   columns: C,

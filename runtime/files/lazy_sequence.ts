@@ -10,6 +10,22 @@ const code = new OnDemand(() => import("./glob_sequence.ts"));
  * A list that the caller sends whole, or as `"@glob"`: JSON files in the input folder, one item
  * each, in sorted order. A file is read and validated whenever its item is accessed, so a data set
  * need not fit in memory.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { lazySequence, Tesseract, z } from "tesseract";
+ *
+ * const inputPath = Deno.makeTempDirSync();
+ * Deno.writeTextFileSync(`${inputPath}/01.json`, "7");
+ * await using model = Tesseract.fromApi({
+ *   InputSchema: z.object({ counts: lazySequence(z.int()) }),
+ *   OutputSchema: z.object({ first: z.int() }),
+ *   apply: ({ counts }: { counts: readonly number[] }) => ({ first: counts.at(0) }),
+ * }, { inputPath });
+ * assert.deepEqual(await model.apply({ counts: "@*.json" }), { first: 7 });
+ * Deno.removeSync(inputPath, { recursive: true });
+ * ```
  */
 export function lazySequence<Item extends z.ZodType>(
   item: Item,

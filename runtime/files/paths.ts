@@ -15,6 +15,19 @@ export interface PathOptions {
 /**
  * A file or folder inside the input folder. The caller names it relative to that folder; handlers
  * and refinements see its absolute path.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { inputPath, Tesseract, z } from "tesseract";
+ *
+ * await using model = Tesseract.fromApi({
+ *   InputSchema: z.object({ mesh: inputPath({ kind: "file" }) }),
+ *   OutputSchema: z.object({}),
+ *   apply: () => ({}),
+ * });
+ * await assert.rejects(model.apply({ mesh: "../outside.stl" }), { status: 422 });
+ * ```
  */
 export function inputPath(options: PathOptions = {}): z.ZodType<string, string> {
   return pathSchema("input", options);
@@ -23,6 +36,22 @@ export function inputPath(options: PathOptions = {}): z.ZodType<string, string> 
 /**
  * A file or folder inside `context.outputPath`. A handler returns it absolute or relative to that
  * folder; refinements see it absolute, and the caller relative.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { type Context, outputPath, Tesseract, z } from "tesseract";
+ *
+ * await using model = Tesseract.fromApi({
+ *   InputSchema: z.object({}),
+ *   OutputSchema: z.object({ report: outputPath() }),
+ *   apply(_: object, context: Context) {
+ *     Deno.writeTextFileSync(`${context.outputPath}/report.txt`, "Converged");
+ *     return { report: "report.txt" };
+ *   },
+ * });
+ * assert.deepEqual(await model.apply({}), { report: "report.txt" });
+ * ```
  */
 export function outputPath(options: PathOptions = {}): z.ZodType<string, string> {
   return pathSchema("output", options);

@@ -10,6 +10,14 @@ import { findInside } from "./folders.ts";
  * The absolute path of a file in the input folder that the Tesseract cannot work without. At the
  * top level of a module, it makes loading fail when the file is missing. Help, schemas and image
  * builds skip the check, so read the file in a handler.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { requireFile } from "tesseract";
+ *
+ * assert.throws(() => requireFile("missing_weights.bin"), /--input-path/);
+ * ```
  */
 export function requireFile(path: string): string {
   if (typeof path !== "string") {

@@ -21,7 +21,28 @@ export function recordTo(call: Call, recorder: Recorder): Run {
   return run;
 }
 
-/** Records a setting of the current run, in `logs/parameters.json` or MLflow. */
+/**
+ * Records a setting of the current run, in `logs/parameters.json` or MLflow.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { logParameter, Tesseract, z } from "tesseract";
+ *
+ * const outputPath = Deno.makeTempDirSync();
+ * await using model = Tesseract.fromApi({
+ *   InputSchema: z.object({}),
+ *   OutputSchema: z.object({}),
+ *   apply() {
+ *     logParameter("solver", "cg");
+ *     return {};
+ *   },
+ * }, { outputPath });
+ * await model.apply({}, { runId: "a" });
+ * assert.match(Deno.readTextFileSync(`${outputPath}/run_a/logs/parameters.json`), /"cg"/);
+ * Deno.removeSync(outputPath, { recursive: true });
+ * ```
+ */
 export function logParameter(key: string, value: unknown): void {
   checkKey("logParameter", key);
   // A copy, since the handler may go on changing the value.
@@ -31,6 +52,25 @@ export function logParameter(key: string, value: unknown): void {
 /**
  * Records a number of the current run, in `logs/metrics.csv` or MLflow. By default, `step` counts
  * the values of each key from 0.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { logMetric, Tesseract, z } from "tesseract";
+ *
+ * const outputPath = Deno.makeTempDirSync();
+ * await using model = Tesseract.fromApi({
+ *   InputSchema: z.object({}),
+ *   OutputSchema: z.object({}),
+ *   apply() {
+ *     logMetric("residual", 0.25);
+ *     return {};
+ *   },
+ * }, { outputPath });
+ * await model.apply({}, { runId: "a" });
+ * assert.match(Deno.readTextFileSync(`${outputPath}/run_a/logs/metrics.csv`), /residual,0.25/);
+ * Deno.removeSync(outputPath, { recursive: true });
+ * ```
  */
 export function logMetric(key: string, value: number | bigint | NDArray, step?: number): void {
   checkKey("logMetric", key);
@@ -50,7 +90,29 @@ export function logMetric(key: string, value: number | bigint | NDArray, step?: 
   run.recorder.metric({ key, value: Number(number), step: step ?? count, timestamp: Date.now() });
 }
 
-/** Keeps a copy of a file as it is now, under its base name, in `logs/artifacts/` or MLflow. */
+/**
+ * Keeps a copy of a file as it is now, under its base name, in `logs/artifacts/` or MLflow.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { logArtifact, Tesseract, z } from "tesseract";
+ *
+ * const outputPath = Deno.makeTempDirSync();
+ * await using model = Tesseract.fromApi({
+ *   InputSchema: z.object({}),
+ *   OutputSchema: z.object({}),
+ *   apply() {
+ *     Deno.writeTextFileSync(`${outputPath}/mesh.txt`, "0 1 2");
+ *     logArtifact(`${outputPath}/mesh.txt`);
+ *     return {};
+ *   },
+ * }, { outputPath });
+ * await model.apply({}, { runId: "a" });
+ * assert.equal(Deno.readTextFileSync(`${outputPath}/run_a/logs/artifacts/mesh.txt`), "0 1 2");
+ * Deno.removeSync(outputPath, { recursive: true });
+ * ```
+ */
 export function logArtifact(path: string): void {
   if (typeof path !== "string") {
     throw new UserError(`logArtifact takes the path of a file, got ${describeValue(path)}`);

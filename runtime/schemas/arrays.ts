@@ -117,7 +117,22 @@ export function scalar<D extends DType>(dtype: D, bounds: Bounds = {}): ScalarSc
   return arraySchema({ shape: [], dtype, scalar: true, min, max }) as ScalarSchema<D>;
 }
 
-/** Marks an array or a scalar as one that gradients may be taken of, or with respect to. */
+/**
+ * Marks an array or a scalar as one that gradients may be taken of, or with respect to.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { differentiable, scalar, Tesseract, z } from "tesseract";
+ *
+ * const Schema = z.object({ x: differentiable(scalar("float64")) });
+ * const apply = (inputs: object) => inputs;
+ * const jacobian = () => ({ x: { x: 1 } });
+ * const api = { InputSchema: Schema, OutputSchema: Schema, apply, jacobian };
+ * await using model = Tesseract.fromApi(api);
+ * assert.equal((await model.jacobian({ x: 3 }, ["x"], ["x"])).x.x.data[0], 1);
+ * ```
+ */
 export function differentiable<Schema extends z.ZodType>(schema: Schema): Schema {
   if (schema?._zod === undefined) {
     throw new UserError(

@@ -5,6 +5,7 @@
  * direction, so one difference along a weighted sum of many directions tests them all. Curvature and
  * kinks also upset such a checksum, so a bad one is only a suspicion: its group is halved until it
  * is cleared or one direction is left, and the CPU path's own answer for that one decides.
+ * No suspicion is dropped, so a model that is far from linear may cost all the CPU's work.
  */
 import { type DeviceBatch, type DeviceResult, directionCount } from "../../../gpu/device/batch.ts";
 import { signBits } from "../../../gpu/signs.ts";
@@ -26,7 +27,7 @@ export interface Reference {
 /** At most this many checksums start a check. Each leaf has its own while they last. */
 const MAX_GROUPS = 8;
 
-/** How many suspicions are followed to their end, beyond one for each checksum. */
+/** How many suspicions are followed by halving, beyond one for each checksum. */
 const EXTRA_SEARCHES = 2;
 
 /** How many of the directions that crossed a kink are evaluated exactly. */
@@ -97,6 +98,12 @@ export async function crossCheck(
       if (better.score > 1) suspects.push(better);
       finding = proven ?? worse;
     }
+  }
+
+  // Where curvature upsets most sums, an error could hide in any. Halving on would cost more.
+  for (const direction of suspects.flatMap(({ group }) => group)) {
+    const finding = await prober.probe([direction]);
+    if (finding.score > 1) return prober.describe(finding);
   }
 }
 

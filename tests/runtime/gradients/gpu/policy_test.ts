@@ -194,6 +194,22 @@ testWithAdapter("one entry that is off by twice the promise is found, wherever i
   });
 });
 
+testWithAdapter("an error is found where curvature upsets every checksum by more", () => {
+  let column;
+  const spoiled = async (...args) => {
+    const result = await runBatch(...args);
+    if (column !== undefined) result.values[58 * N + column] += 2e-4 * largest(result.values);
+    return result;
+  };
+  return withPolicy(SMOOTH, { runBatch: spoiled }, async (ask) => {
+    const batch = oneHot(N, 0.05, "forward");
+    assert.ok((await ask(batch)).error < 1e-5);
+    for (column of [0, 37, 163, N - 1]) {
+      await refused(ask(batch), new RegExp(`"y" by element ${column} of "x"`));
+    }
+  });
+});
+
 testWithAdapter("directions whose points take different branches are redone, and reported", () => {
   const source = `function apply(x) { return x.map((v, i) => v > ${
     x[7]

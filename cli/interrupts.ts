@@ -4,6 +4,9 @@ import { STOP_SIGNALS } from "../runtime/workers/watchdog.ts";
 const QUIET_START_MS = 50;
 const GRACE_MS = 3000;
 
+/** One Ctrl-C may arrive twice: from the terminal, and passed on by npx or timeout. */
+const ECHO_MS = 500;
+
 let running: Worker | undefined;
 
 /** Makes Ctrl-C end the process, however busy this thread is. */
@@ -22,6 +25,7 @@ export class Interrupts implements Disposable {
   readonly signal: AbortSignal = this.#controller.signal;
   readonly #start = setTimeout(() => this.#listen(), QUIET_START_MS);
   #exitCode: number | undefined;
+  #heardAt = -Infinity;
 
   /** Ends the process if it was interrupted, so that the abort is not reported as a failure. */
   [Symbol.dispose](): void {
@@ -33,7 +37,9 @@ export class Interrupts implements Disposable {
     const watchdog = startWatchdog();
     for (const [name, number] of STOP_SIGNALS) {
       Deno.addSignalListener(name, () => {
+        if (performance.now() - this.#heardAt < ECHO_MS) return;
         if (this.#exitCode !== undefined) Deno.exit(this.#exitCode);
+        this.#heardAt = performance.now();
         this.#exitCode = 128 + number;
         watchdog.postMessage(GRACE_MS);
         setTimeout(() => this[Symbol.dispose](), GRACE_MS);

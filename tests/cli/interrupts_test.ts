@@ -12,6 +12,10 @@ export async function apply({ act }, { signal }) {
   while (act.endsWith("spin"));
   const keepAlive = setInterval(() => {}, 1000);
   await new Promise((resolve) => signal.addEventListener("abort", resolve));
+  if (act === "echo") {
+    Deno.kill(Deno.pid, "SIGINT");
+    await new Promise((resolve) => setTimeout(resolve, 100));
+  }
   clearInterval(keepAlive);
   console.error("cleaned up");
   return {};
@@ -47,6 +51,11 @@ Deno.test("Ctrl-C and SIGTERM reach a handler as an abort, and no result is prin
       "started\ncleaned up\n",
     ]);
   }
+});
+
+Deno.test("a Ctrl-C that arrives twice at once leaves the handler its time to clean up", async () => {
+  const { code, stderr } = await interrupt("echo", "SIGINT");
+  assert.deepEqual([code, stderr], [130, "started\ncleaned up\n"]);
 });
 
 Deno.test("Ctrl-C ends a busy loop, also one that follows a wait", async () => {

@@ -1,4 +1,5 @@
 /** Finds Tesseracts among the engine's images and containers, and nothing else. */
+import { existsSync } from "node:fs";
 import { closest, distance } from "fastest-levenshtein";
 import { UserError } from "../../runtime/errors.ts";
 import type { Engine } from "../engine/engine.ts";
@@ -47,7 +48,11 @@ export async function requireImage(
   options: PullOptions,
 ): Promise<ImageInfo> {
   if (!/^\w[\w.:/@-]*$/.test(name)) {
-    throw new UserError(`"${name}" is neither an existing path nor an image's name`);
+    throw new UserError(
+      existsSync(name)
+        ? `Expected an image's name, got the path ${name}. "tesseract build ${name}" makes an image`
+        : `"${name}" is neither an existing path nor an image's name`,
+    );
   }
   // The engine refuses to look up a repository with capitals, and none can exist.
   const canExist = !/[A-Z]/.test(name.replace(/:[^/]*$/, ""));

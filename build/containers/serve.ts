@@ -134,8 +134,11 @@ async function startService(
     }
     const info = await container.inspect();
     if (exitCode !== undefined || !info) {
+      exitCode ??= await exit;
+      // Docker answers 0 if it has restarted the container by the time that it looks.
+      const code = exitCode === 0 ? "" : `, with exit code ${exitCode}`;
       throw await failure(
-        `${plan.body.Image} stopped while starting, with exit code ${exitCode ??= await exit}.`,
+        `${plan.body.Image} stopped while starting${code}.`,
         explainKill(exitCode, plan),
       );
     }

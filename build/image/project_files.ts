@@ -20,9 +20,11 @@ const LEFT_OUT = [
   "__pycache__/",
   ".DS_Store",
   "/run_????????-????-????-????-????????????/",
-  ...["tesseract.log", "metrics.csv", "parameters.json", "artifacts/"].map((name) =>
-    `/logs/${name}`
-  ),
+  "/logs/tesseract.log",
+  "/logs/metrics.csv",
+  "/logs/parameters.json",
+  "/logs/profile.cpuprofile",
+  "/logs/artifacts/",
 ];
 
 /** Tells whether a path stays out. Paths are relative, and a folder's ends with a slash. */

@@ -118,6 +118,7 @@ testWithEngine("tesseract run on an image", async (t) => {
     const complaint = async (name) => (await tesseract(["run", name, "health"])).stderr;
     assert.match(await complaint("Sqare:run"), /not found\. Did you mean square:run\?/);
     assert.match(await complaint("debian:bookworm-slim"), /is not a Tesseract/);
+    assert.match((await tesseract(["inspect", "."])).stderr, /got the path \.\. "tesseract build/);
   });
 
   await t.step("help is the model's, in the words that were typed", async () => {

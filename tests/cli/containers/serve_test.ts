@@ -89,7 +89,18 @@ testWithEngine("serving an image, and managing its containers", async (t) => {
 
   await t.step("one that dies or hangs while starting shows why", async () => {
     const died = await tesseract(["serve", image, "-e", "START=throw"]);
-    assert.match(died.stderr, /stopped while starting, with exit code 1[^]*The mesh is missing/);
+    assert.match(
+      died.stderr,
+      /stopped while starting(, with exit code 1)?\.[^]*The mesh is missing/,
+    );
+    const once = await tesseract([
+      "serve",
+      image,
+      "-e",
+      "START=throw",
+      "--docker-args=--restart=no",
+    ]);
+    assert.match(once.stderr, /stopped while starting, with exit code 1\./);
     const slow = await tesseract(["serve", image, "-e", "START=hang", "--startup-timeout", "0.2"]);
     assert.match(slow.stderr, /did not answer .* within 0\.2 s.*--startup-timeout/);
     assert.deepEqual([died.code, slow.code], [1, 1]);

@@ -28,7 +28,7 @@ export {
   jacobianFromVjp,
   jvpFromJacobian,
   vjpFromJacobian,
-} from "./runtime/gradients/derived.ts";
+} from "./runtime/gradients/exact/derived.ts";
 export {
   finiteDifferenceJacobian,
   finiteDifferenceJvp,

@@ -6,9 +6,9 @@ import { localEvaluator, type Model } from "./model.ts";
 import { directionCount, type Plan, resultWidth } from "./plan.ts";
 import { Reduction } from "./reduction.ts";
 import type { Runner } from "./runner.ts";
-import type { Doubt } from "./search.ts";
+import type { Doubt } from "./steps/search.ts";
 import { usingSimd } from "./simd/choose.ts";
-import { SLOW_EVALUATION_MS, threadCount, Threads } from "./threads.ts";
+import { SLOW_EVALUATION_MS, threadCount, Threads } from "./threads/threads.ts";
 
 /** A batch that the CPU ends sooner is not worth looking for a device. */
 const WORTH_ASKING_MS = 50;
@@ -69,7 +69,7 @@ async function onDevice(model: Model, cpu: CpuBatch, options: BatchOptions) {
     const evaluations = cpu.plan.directions.kind === "tangent" ? 0 : 2 * directionCount(cpu.plan);
     if (model.exportName === undefined || evaluations * evaluationMs < WORTH_ASKING_MS) return;
   }
-  const { offerToDevice } = await import("./offer_to_device.ts");
+  const { offerToDevice } = await import("./gpu/offer_to_device.ts");
   const threads = threadCount(model, options.evaluationMs);
   return offerToDevice(model, cpu, { setting: device, evaluationMs, threads });
 }

@@ -3,7 +3,7 @@ import { type PlanOptions, withSurvey } from "./make_plan.ts";
 import { directionCount, type Plan } from "./plan.ts";
 import { Reduction } from "./reduction.ts";
 import type { Runner } from "./runner.ts";
-import type { Doubt } from "./search.ts";
+import type { Doubt } from "./steps/search.ts";
 import { range, type Slice } from "./slice.ts";
 
 /** Runs directions of one plan with the model's own evaluations, wherever a runner makes them. */

@@ -11,7 +11,7 @@ import { concatenate, findAll, layOut, readVectors } from "./leaves.ts";
 import { evaluateOnce, inputMaker, type Model } from "./model.ts";
 import type { FiniteDifferenceOptions } from "./options.ts";
 import { type Leaf, lengthOf } from "./plan.ts";
-import { precisionOf } from "./precision.ts";
+import { precisionOf } from "./steps/precision.ts";
 import {
   asJacobian,
   asProducts,
@@ -19,7 +19,7 @@ import {
   refuseComplex,
   refuseHugeJacobian,
 } from "./results.ts";
-import type { Doubt } from "./search.ts";
+import type { Doubt } from "./steps/search.ts";
 
 export async function differentiate(
   apply: Apply<unknown>,

@@ -4,10 +4,10 @@ import { makeIssue } from "../schemas/issues.ts";
 import type { Probing } from "./evaluator.ts";
 import type { FiniteDifferenceOptions } from "./options.ts";
 import { type Base, type Directions, elementName, type Plan } from "./plan.ts";
-import { coarser, type Precision } from "./precision.ts";
-import { whyNotFinite } from "./stencil.ts";
-import { cutIntoBands, firstSteps, stepRules } from "./steps.ts";
-import { surveyModel } from "./survey.ts";
+import { coarser, type Precision } from "./steps/precision.ts";
+import { whyNotFinite } from "./steps/stencil.ts";
+import { cutIntoBands, firstSteps, stepRules } from "./steps/steps.ts";
+import { surveyModel } from "./steps/survey.ts";
 
 export interface PlanOptions extends Pick<FiniteDifferenceOptions, "algorithm" | "numSamples"> {
   /** For each input leaf, the author's step if there is one. */

@@ -14,7 +14,7 @@ import type { Outcome, Point, PointEvaluator } from "./evaluator.ts";
 import type { Apply } from "./handlers.ts";
 import { asArray, isComplex, numbersOf } from "./leaves.ts";
 import { type Base, type Leaf, lengthOf } from "./plan.ts";
-import { reclaim } from "./reclaim.ts";
+import { reclaim } from "./threads/reclaim.ts";
 import type { Lockstep } from "./simd/lockstep.ts";
 
 /** A function at a base point. */

@@ -1,7 +1,7 @@
 /** A plan is plain data, so that any thread, process or machine can run a slice of it. */
 import type { DType } from "../../encodings/dtypes.ts";
 import type { Key } from "../schemas/paths.ts";
-import type { Precision } from "./precision.ts";
+import type { Precision } from "./steps/precision.ts";
 
 /** One differentiable array or scalar, and where it lies in `x` or `y`. */
 export interface Leaf {

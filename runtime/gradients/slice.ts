@@ -1,8 +1,8 @@
 import { type PointEvaluator, type Probing, runProbing, together } from "./evaluator.ts";
-import { lineOf } from "./lines.ts";
+import { lineOf } from "./steps/lines.ts";
 import { type Plan, resultWidth } from "./plan.ts";
-import type { Doubt } from "./search.ts";
-import { slopeAlong } from "./slope.ts";
+import type { Doubt } from "./steps/search.ts";
+import { slopeAlong } from "./steps/slope.ts";
 
 /** The derivatives along some of a plan's directions, as plain data. */
 export interface Slice {

@@ -6,7 +6,7 @@ interface Role {
 }
 
 const ROLES: Record<WorkerRole, () => Promise<Role>> = {
-  batch: () => import("../gradients/batch_worker.ts"),
+  batch: () => import("../gradients/threads/batch_worker.ts"),
   watchdog: () => import("./watchdog.ts"),
 };
 

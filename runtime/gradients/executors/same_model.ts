@@ -5,7 +5,7 @@
 import { messageOf, UserError } from "../../errors.ts";
 import type { Outcome } from "../evaluator.ts";
 import { type Base, elementName, partOf } from "../plan.ts";
-import { ARITHMETIC } from "../precision.ts";
+import { ARITHMETIC } from "../steps/precision.ts";
 
 /**
  * - `exact`: the same program on the same machine.

@@ -2,8 +2,8 @@
 import { type DeviceBatch, type DeviceResult, directionCount } from "../../../gpu/device/batch.ts";
 import { DeviceError } from "../../../gpu/device/gpu.ts";
 import { signAt } from "../../../gpu/signs.ts";
-import type { DeviceJob } from "../device_job.ts";
-import { ARITHMETIC, coarser, precisionOf } from "../precision.ts";
+import type { DeviceJob } from "./device_job.ts";
+import { ARITHMETIC, coarser, precisionOf } from "../steps/precision.ts";
 import { crossCheck, type Reference } from "./cross_check.ts";
 
 /** Numbers that are asked of the CPU at once, so that redone directions are never held twice. */

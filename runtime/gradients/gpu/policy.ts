@@ -12,7 +12,7 @@ import type { BoundKernel, Kernel } from "../../../gpu/ir/ir.ts";
 import { programOf } from "../../../gpu/wgsl/program.ts";
 import { messageOf, UserError } from "../../errors.ts";
 import { printAtLevel } from "../../runs/streams.ts";
-import type { DeviceAnswer, DeviceJob } from "../device_job.ts";
+import type { DeviceAnswer, DeviceJob } from "./device_job.ts";
 import { contextOf } from "../model.ts";
 import { checkedRun } from "./checked_run.ts";
 import { checkEvaluations } from "./cross_check.ts";

@@ -3,7 +3,7 @@ import type { Directions } from "../../../gpu/device/batch.ts";
 import type { Costs } from "../../../gpu/device/costs.ts";
 import type { Gpu } from "../../../gpu/device/gpu.ts";
 import { signSums } from "../../../gpu/device/sign_sums.ts";
-import type { DeviceJob } from "../device_job.ts";
+import type { DeviceJob } from "./device_job.ts";
 import { bandsOf } from "./blocks.ts";
 import { checkSums } from "./check_sums.ts";
 import { rowBands } from "./cross_check.ts";

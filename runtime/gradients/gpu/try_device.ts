@@ -1,5 +1,5 @@
 import type { DeviceCounts } from "../../../gpu/device/batch.ts";
-import type { DeviceAnswer, DeviceJob } from "../device_job.ts";
+import type { DeviceAnswer, DeviceJob } from "./device_job.ts";
 import { DevicePolicy } from "./policy.ts";
 
 const policy = new DevicePolicy();

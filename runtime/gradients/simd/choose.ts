@@ -3,7 +3,7 @@ import { messageOf } from "../../errors.ts";
 import { printAtLevel } from "../../runs/streams.ts";
 import type { Model } from "../model.ts";
 import { directionCount, type Plan } from "../plan.ts";
-import { SLOW_EVALUATION_MS, threadCount } from "../threads.ts";
+import { SLOW_EVALUATION_MS, threadCount } from "../threads/threads.ts";
 import { KernelMismatch, Lockstep, type SharedProgram, shareProgram } from "./lockstep.ts";
 import { probeFor } from "./probe.ts";
 

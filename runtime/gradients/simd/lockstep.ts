@@ -4,7 +4,7 @@
  */
 import { type BoundProgram, Group } from "../../../gpu/wasm/group.ts";
 import { type Outcome, type Point, pointAt, type PointEvaluator } from "../evaluator.ts";
-import { reclaim } from "../reclaim.ts";
+import { reclaim } from "../threads/reclaim.ts";
 import { paceOf } from "./pace.ts";
 
 /** What the threads of a batch share. */

@@ -18,7 +18,7 @@ import {
   relativeError,
   tangentLinear,
 } from "../../support/reaction_diffusion.ts";
-import { seeded } from "./battery.ts";
+import { seeded } from "./steps/battery.ts";
 import { assertClose, endpointsOf, jacobianOf, tesseractOf } from "./support.ts";
 
 const number = (dtype = "float64", bounds = {}) => differentiable(scalar(dtype, bounds));

@@ -5,7 +5,7 @@ import { compileSchema } from "../../../schemas/compile.ts";
 import { candidatesFor } from "../../../schemas/locate.ts";
 import { CORE_SETTINGS } from "../../../settings/core.ts";
 import type { Base } from "../../plan.ts";
-import { coarser, precisionOf } from "../../precision.ts";
+import { coarser, precisionOf } from "../../steps/precision.ts";
 import type { Errand } from "../errand.ts";
 import { disagreement } from "../same_model.ts";
 import { kindOf } from "./pool.ts";

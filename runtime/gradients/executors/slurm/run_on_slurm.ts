@@ -11,7 +11,7 @@ import { makePlan, withSurvey } from "../../make_plan.ts";
 import { plainEvaluator } from "../../model.ts";
 import { directionCount, type Plan } from "../../plan.ts";
 import { Reduction } from "../../reduction.ts";
-import type { Doubt } from "../../search.ts";
+import type { Doubt } from "../../steps/search.ts";
 import { range } from "../../slice.ts";
 import { announce, counted, type Errand } from "../errand.ts";
 import { baseOutputs, disagreement } from "../same_model.ts";

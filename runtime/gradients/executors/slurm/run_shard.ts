@@ -12,7 +12,7 @@ import { withSurvey } from "../../make_plan.ts";
 import { localEvaluator, type Model, plainEvaluator } from "../../model.ts";
 import type { Plan } from "../../plan.ts";
 import type { Slice } from "../../slice.ts";
-import { Threads } from "../../threads.ts";
+import { Threads } from "../../threads/threads.ts";
 import { baseOutputs, disagreement } from "../same_model.ts";
 import { type Batch, BatchFolder, SURVEY } from "./folder.ts";
 import { FORMAT_VERSION } from "./records.ts";

@@ -4,7 +4,7 @@ import { CpuBatch } from "../../../../runtime/gradients/cpu_batch.ts";
 import { makePlan } from "../../../../runtime/gradients/make_plan.ts";
 import { localEvaluator } from "../../../../runtime/gradients/model.ts";
 import { usingSimd } from "../../../../runtime/gradients/simd/choose.ts";
-import { Threads } from "../../../../runtime/gradients/threads.ts";
+import { Threads } from "../../../../runtime/gradients/threads/threads.ts";
 import { loadApi } from "../../../../runtime/project/load_api.ts";
 import { resolveSettings } from "../../../../runtime/settings/settings.ts";
 import { EXAMPLE } from "../../../support/cli.ts";

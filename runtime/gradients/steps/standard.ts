@@ -1,6 +1,6 @@
 /** How exact each element of one direction's derivative must be. */
 import type { Line } from "./line.ts";
-import { leafAt, type OutputLeaf, type Plan } from "./plan.ts";
+import { leafAt, type OutputLeaf, type Plan } from "../plan.ts";
 import { ARITHMETIC, coarser, precisionOf } from "./precision.ts";
 import { LONGEST_LIST } from "./steps.ts";
 

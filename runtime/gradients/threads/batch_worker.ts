@@ -1,9 +1,9 @@
 /** A thread that helps with one gradient batch at a time. */
 import process from "node:process";
-import { captureConsole } from "../runs/capture_console.ts";
-import { pointAt, type PointEvaluator } from "./evaluator.ts";
-import { localEvaluator, type Model, plainEvaluator } from "./model.ts";
-import { fromPortable, packError, type PortableModel } from "./portable.ts";
+import { captureConsole } from "../../runs/capture_console.ts";
+import { pointAt, type PointEvaluator } from "../evaluator.ts";
+import { localEvaluator, type Model, plainEvaluator } from "../model.ts";
+import { fromPortable, packError, type PortableModel } from "../portable.ts";
 import {
   type FromWorker,
   type Piece,
@@ -13,8 +13,8 @@ import {
   type ToWorker,
   type Work,
 } from "./shared_work.ts";
-import { repeatsBase } from "./repeats_base.ts";
-import { Lockstep, type SharedProgram } from "./simd/lockstep.ts";
+import { repeatsBase } from "../repeats_base.ts";
+import { Lockstep, type SharedProgram } from "../simd/lockstep.ts";
 
 captureConsole();
 

@@ -2,11 +2,11 @@
  * Work that threads share. Each claims the next piece from one atomic counter, so a thread that is
  * slow to start holds nothing up, and no thread waits to be given work.
  */
-import { type Outcome, pointAt, type PointEvaluator } from "./evaluator.ts";
-import type { Plan } from "./plan.ts";
-import type { PortableError, PortableModel } from "./portable.ts";
-import type { SharedProgram } from "./simd/lockstep.ts";
-import { directionsAtOnce, runSlice, type Slice } from "./slice.ts";
+import { type Outcome, pointAt, type PointEvaluator } from "../evaluator.ts";
+import type { Plan } from "../plan.ts";
+import type { PortableError, PortableModel } from "../portable.ts";
+import type { SharedProgram } from "../simd/lockstep.ts";
+import { directionsAtOnce, runSlice, type Slice } from "../slice.ts";
 
 /** Places in a batch's shared `Int32Array`. */
 export const STOPPED = 0;

@@ -1,5 +1,5 @@
 /** A direction as a line x + t·w through the base point. Every length here is in units of t. */
-import type { Point } from "./evaluator.ts";
+import type { Point } from "../evaluator.ts";
 import { ARITHMETIC, type Precision } from "./precision.ts";
 
 /** Treads up to this share of an input's scale are rounding. Wider ones are the model's own. */

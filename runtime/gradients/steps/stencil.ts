@@ -1,8 +1,8 @@
 /** Evaluates a line at a few nodes, on whichever sides the schema and the model allow. */
-import { messageOf, UserError } from "../errors.ts";
-import type { Outcome, Point, Probing } from "./evaluator.ts";
+import { messageOf, UserError } from "../../errors.ts";
+import type { Outcome, Point, Probing } from "../evaluator.ts";
 import type { Line } from "./line.ts";
-import { elementName, type Plan } from "./plan.ts";
+import { elementName, type Plan } from "../plan.ts";
 
 /** 0 for both. */
 export type Side = 0 | 1 | -1;

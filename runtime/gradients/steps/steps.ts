@@ -1,5 +1,5 @@
 /** First steps. They only have to suit the ordinary case: each is checked, and changed if it fails. */
-import { type Band, type Base, partOf, type Plan, type StepRule } from "./plan.ts";
+import { type Band, type Base, partOf, type Plan, type StepRule } from "../plan.ts";
 import { ARITHMETIC, coarser, type Precision, precisionOf } from "./precision.ts";
 
 /** No first step is longer than this share of its input's scale. */

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
-import { invoke } from "../../../runtime/endpoints/invoke.ts";
-import { ENDPOINTS } from "../../../runtime/endpoints/table.ts";
-import { loadApi } from "../../../runtime/project/load_api.ts";
-import { resolveSettings } from "../../../runtime/settings/settings.ts";
-import { tempFolder, tesseract } from "../../support/cli.ts";
-import { assertClose } from "./support.ts";
+import { invoke } from "../../../../runtime/endpoints/invoke.ts";
+import { ENDPOINTS } from "../../../../runtime/endpoints/table.ts";
+import { loadApi } from "../../../../runtime/project/load_api.ts";
+import { resolveSettings } from "../../../../runtime/settings/settings.ts";
+import { tempFolder, tesseract } from "../../../support/cli.ts";
+import { assertClose } from "../support.ts";
 
 /**
  * Each evaluation leaves its thread's name in `seen`. The first thread waits in its first steps

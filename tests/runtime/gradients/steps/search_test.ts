@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { finiteDifferenceJvp, ndarray } from "tesseract";
-import { apply as reactionDiffusion } from "../../../examples/reaction_diffusion/tesseract_api.ts";
+import { apply as reactionDiffusion } from "../../../../examples/reaction_diffusion/tesseract_api.ts";
 import { families, seeded } from "./battery.ts";
-import { assertClose, jacobianOf } from "./support.ts";
+import { assertClose, jacobianOf } from "../support.ts";
 
 const KINDS = {
   float64: [Float64Array, 1e-5],

@@ -1,13 +1,13 @@
 /** Runs a batch on this thread, and calls in workers as soon as it is seen to be worth it. */
 import { setImmediate, setTimeout as sleep } from "node:timers/promises";
-import { messageOf } from "../errors.ts";
-import { type Outcome, type Point, pointAt, type PointEvaluator } from "./evaluator.ts";
-import { contextOf, type Model, plainEvaluator } from "./model.ts";
-import type { Plan } from "./plan.ts";
-import { type PortableError, type PortableModel, toPortable, unpackError } from "./portable.ts";
+import { messageOf } from "../../errors.ts";
+import { type Outcome, type Point, pointAt, type PointEvaluator } from "../evaluator.ts";
+import { contextOf, type Model, plainEvaluator } from "../model.ts";
+import type { Plan } from "../plan.ts";
+import { type PortableError, type PortableModel, toPortable, unpackError } from "../portable.ts";
 import { threadsWorthMemory } from "./reclaim.ts";
-import { repeatsBase } from "./repeats_base.ts";
-import type { Runner } from "./runner.ts";
+import { repeatsBase } from "../repeats_base.ts";
+import type { Runner } from "../runner.ts";
 import {
   EVALUATIONS,
   type FromWorker,
@@ -20,7 +20,7 @@ import {
   type ToWorker,
   type Work,
 } from "./shared_work.ts";
-import type { Slice } from "./slice.ts";
+import type { Slice } from "../slice.ts";
 import { hasIdleWorker, returnWorker, takeWorker } from "./worker_pool.ts";
 
 /** The remaining work that pays for starting workers, and for waking idle ones. */

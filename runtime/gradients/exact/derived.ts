@@ -1,6 +1,6 @@
 /** One gradient handler from another, with no differencing. The machinery loads on first use. */
-import type { Context } from "../endpoints/call.ts";
-import type { Jacobian, Paths, Products, Vectors } from "./handlers.ts";
+import type { Context } from "../../endpoints/call.ts";
+import type { Jacobian, Paths, Products, Vectors } from "../handlers.ts";
 
 type JacobianHandler<Inputs> = (
   inputs: Inputs,

@@ -2,10 +2,10 @@
  * The derivative along one line. The first stencil is the textbook difference, and is kept for
  * every output where rounding and curvature are both seen to be small. The others get a search.
  */
-import { UserError } from "../errors.ts";
-import type { Probing } from "./evaluator.ts";
+import { UserError } from "../../errors.ts";
+import type { Probing } from "../evaluator.ts";
 import type { Line } from "./line.ts";
-import type { Plan } from "./plan.ts";
+import type { Plan } from "../plan.ts";
 import { ARITHMETIC } from "./precision.ts";
 import { type Doubt, search } from "./search.ts";
 import { Standard } from "./standard.ts";

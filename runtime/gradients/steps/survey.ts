@@ -2,10 +2,10 @@
  * A few evaluations that move all inputs at once, and answer for every direction what its own two
  * cannot: is there noise, or detail finer than the step, and which blocks are zero?
  */
-import { mix32 } from "../../gpu/signs.ts";
+import { mix32 } from "../../../gpu/signs.ts";
 import { inwardSigns, pointAlong } from "./diagonal.ts";
-import { type Probing, together } from "./evaluator.ts";
-import { type Leaf, partOf, type Plan, type Survey } from "./plan.ts";
+import { type Probing, together } from "../evaluator.ts";
+import { type Leaf, partOf, type Plan, type Survey } from "../plan.ts";
 import { ARITHMETIC, type Precision } from "./precision.ts";
 import { outputsAt } from "./stencil.ts";
 import { crowding, relativeStep } from "./steps.ts";

@@ -3,7 +3,7 @@
  * up in each thread. They cannot be reused, since a model may keep them, so they are collected early.
  */
 import process from "node:process";
-import type { Base } from "./plan.ts";
+import type { Base } from "../plan.ts";
 
 /** Less than this for each evaluation does not pile up. */
 const LARGE_BYTES = 2 ** 16;

@@ -2,17 +2,17 @@
  * Offers a batch to a GPU. A device takes the first steps as they are, and knows nothing of the
  * schema, so the directions for which that is wrong are redone on the CPU afterwards.
  */
-import type { DeviceBatch } from "../../gpu/device/batch.ts";
-import type { CpuBatch } from "./cpu_batch.ts";
+import type { DeviceBatch } from "../../../gpu/device/batch.ts";
+import type { CpuBatch } from "../cpu_batch.ts";
 import type { DeviceAnswer, DeviceJob } from "./device_job.ts";
-import { pointAt } from "./evaluator.ts";
-import { tryDevice } from "./gpu/try_device.ts";
-import { lineOf } from "./lines.ts";
-import { type Model, plainEvaluator, withinSchema } from "./model.ts";
-import { directionCount, type Leaf, leafAt, type Plan, resultWidth } from "./plan.ts";
-import { ARITHMETIC } from "./precision.ts";
-import { Reduction } from "./reduction.ts";
-import { range } from "./slice.ts";
+import { pointAt } from "../evaluator.ts";
+import { tryDevice } from "./try_device.ts";
+import { lineOf } from "../steps/lines.ts";
+import { type Model, plainEvaluator, withinSchema } from "../model.ts";
+import { directionCount, type Leaf, leafAt, type Plan, resultWidth } from "../plan.ts";
+import { ARITHMETIC } from "../steps/precision.ts";
+import { Reduction } from "../reduction.ts";
+import { range } from "../slice.ts";
 
 /** A device's promise is 1e-4 of a block's largest entry. The step may use up this much. */
 const STEP_ERROR = 5e-5;

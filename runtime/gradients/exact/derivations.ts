@@ -1,16 +1,22 @@
 /** The work behind `derived.ts`. */
-import { castArray } from "../../encodings/cast.ts";
-import { EncodingError } from "../../encodings/errors.ts";
-import { formatShape, isNDArray, type NDArray, scalarOf } from "../../encodings/ndarray.ts";
-import { sameShape, sizeOf } from "../../encodings/shape.ts";
-import { allocate, slotsPerElement } from "../../encodings/storage.ts";
-import { type Context, currentCall } from "../endpoints/call.ts";
-import { InvalidOutputError } from "../errors.ts";
-import type { ShapeDType } from "../schemas/arrays.ts";
-import { makeIssue } from "../schemas/issues.ts";
-import { arrayPatterns, expandPattern, getAt, matchPath, withValueAt } from "../schemas/paths.ts";
-import { copierOf } from "./copy_inputs.ts";
-import type { Jacobian, Products, Question } from "./handlers.ts";
+import { castArray } from "../../../encodings/cast.ts";
+import { EncodingError } from "../../../encodings/errors.ts";
+import { formatShape, isNDArray, type NDArray, scalarOf } from "../../../encodings/ndarray.ts";
+import { sameShape, sizeOf } from "../../../encodings/shape.ts";
+import { allocate, slotsPerElement } from "../../../encodings/storage.ts";
+import { type Context, currentCall } from "../../endpoints/call.ts";
+import { InvalidOutputError } from "../../errors.ts";
+import type { ShapeDType } from "../../schemas/arrays.ts";
+import { makeIssue } from "../../schemas/issues.ts";
+import {
+  arrayPatterns,
+  expandPattern,
+  getAt,
+  matchPath,
+  withValueAt,
+} from "../../schemas/paths.ts";
+import { copierOf } from "../copy_inputs.ts";
+import type { Jacobian, Products, Question } from "../handlers.ts";
 import {
   arrayAt,
   asArray,
@@ -21,16 +27,16 @@ import {
   numbersOf,
   readVectors,
   refuse,
-} from "./leaves.ts";
-import { contextOf, evaluateOnce } from "./model.ts";
-import { type Leaf, lengthOf } from "./plan.ts";
+} from "../leaves.ts";
+import { contextOf, evaluateOnce } from "../model.ts";
+import { type Leaf, lengthOf } from "../plan.ts";
 import {
   asJacobian,
   asProducts,
   declaredLength,
   refuseComplex,
   refuseHugeJacobian,
-} from "./results.ts";
+} from "../results.ts";
 
 type Handler = (...args: never[]) => unknown;
 type Callable = (...args: unknown[]) => unknown;

@@ -1,6 +1,6 @@
-import type { Point } from "./evaluator.ts";
+import type { Point } from "../evaluator.ts";
 import { type Lengths, type Line, shortestMove, WIDEST_TREAD } from "./line.ts";
-import { elementName, leafAt, partOf, type Plan } from "./plan.ts";
+import { elementName, leafAt, partOf, type Plan } from "../plan.ts";
 import { ARITHMETIC, coarser, type Precision, precisionOf } from "./precision.ts";
 import { FEW_ENTRIES } from "./steps.ts";
 

@@ -1,5 +1,5 @@
 /** Tells true zeros from slopes that were lost in rounding, mostly with one evaluation. */
-import type { Probing } from "./evaluator.ts";
+import type { Probing } from "../evaluator.ts";
 import { type Lengths, WIDEST_TREAD } from "./line.ts";
 import { ARITHMETIC } from "./precision.ts";
 import type { Standard } from "./standard.ts";

@@ -10,8 +10,8 @@ import {
   vjpFromJacobian,
   z,
 } from "tesseract";
-import { refusal } from "../../support/api.ts";
-import { endpointsOf } from "./support.ts";
+import { refusal } from "../../../support/api.ts";
+import { endpointsOf } from "../support.ts";
 
 // y = a·(x₀, x₁, x₀ + x₁), and s = a².
 const schemas = {

@@ -1,6 +1,6 @@
-import type { Point } from "./evaluator.ts";
+import type { Point } from "../evaluator.ts";
 import { type Lengths, type Line, shortestMove, WIDEST_TREAD } from "./line.ts";
-import { elementName, leafAt, type Plan } from "./plan.ts";
+import { elementName, leafAt, type Plan } from "../plan.ts";
 import { ARITHMETIC, type Precision, precisionOf } from "./precision.ts";
 
 /** Moves one element. */

@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
-import { invoke } from "../../../runtime/endpoints/invoke.ts";
-import { ENDPOINTS } from "../../../runtime/endpoints/table.ts";
-import { loadApi } from "../../../runtime/project/load_api.ts";
-import { resolveSettings } from "../../../runtime/settings/settings.ts";
-import { testWithAdapter } from "../../gpu/device/support.ts";
-import { tempFolder } from "../../support/cli.ts";
-import { assertClose } from "./support.ts";
+import { invoke } from "../../../../runtime/endpoints/invoke.ts";
+import { ENDPOINTS } from "../../../../runtime/endpoints/table.ts";
+import { loadApi } from "../../../../runtime/project/load_api.ts";
+import { resolveSettings } from "../../../../runtime/settings/settings.ts";
+import { testWithAdapter } from "../../../gpu/device/support.ts";
+import { tempFolder } from "../../../support/cli.ts";
+import { assertClose } from "../support.ts";
 
 const SOURCE = `
 import { array, differentiable, finiteDifferences, scalar, z } from "tesseract";

@@ -1,11 +1,11 @@
 /** Tries further steps along a line, until each output has a slope that is known to be good. */
-import { pointAt, type Probing } from "./evaluator.ts";
+import { pointAt, type Probing } from "../evaluator.ts";
 import { type Estimate, fit } from "./fit.ts";
 import { WIDEST_TREAD } from "./line.ts";
-import { elementName } from "./plan.ts";
+import { elementName } from "../plan.ts";
 import { ARITHMETIC } from "./precision.ts";
 import type { Terrain } from "./rating.ts";
-import { repeatsBase } from "./repeats_base.ts";
+import { repeatsBase } from "../repeats_base.ts";
 import type { Standard } from "./standard.ts";
 import { outputsAt, type Sampler, type Stencil } from "./stencil.ts";
 import { diverges, judge, type Verdict } from "./verdict.ts";

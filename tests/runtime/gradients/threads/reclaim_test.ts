@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { threadsWorthMemory } from "../../../runtime/gradients/reclaim.ts";
+import { threadsWorthMemory } from "../../../../runtime/gradients/threads/reclaim.ts";
 
 const base = (n, m) => ({ x: new Float64Array(n), y: new Float64Array(m) });
 

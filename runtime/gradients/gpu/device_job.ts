@@ -1,5 +1,5 @@
-import type { DeviceBatch } from "../../gpu/device/batch.ts";
-import type { Model } from "./model.ts";
+import type { DeviceBatch } from "../../../gpu/device/batch.ts";
+import type { Model } from "../model.ts";
 
 /** A whole batch, offered to a GPU. */
 export interface DeviceJob {

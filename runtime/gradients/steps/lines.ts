@@ -1,8 +1,8 @@
-import { signBits } from "../../gpu/signs.ts";
+import { signBits } from "../../../gpu/signs.ts";
 import { Axis } from "./axis.ts";
 import { Diagonal, roundToDTypes } from "./diagonal.ts";
 import type { Line } from "./line.ts";
-import type { Plan } from "./plan.ts";
+import type { Plan } from "../plan.ts";
 
 export function lineOf(plan: Plan, direction: number): Line {
   const { directions } = plan;

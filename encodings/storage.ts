@@ -1,5 +1,6 @@
 import { type DType, DTYPES, type TypedArray } from "./dtypes.ts";
 import { LimitError } from "./errors.ts";
+import { preferHugePages } from "./huge_pages.ts";
 
 const DTYPE_OF_STORAGE: Readonly<Record<string, DType | undefined>> = {
   Int8Array: "int8",
@@ -33,7 +34,7 @@ export function slotsPerElement(dtype: DType): number {
 /** Zeroed storage for `size` elements. */
 export function allocate(dtype: DType, size: number): TypedArray {
   try {
-    return new DTYPES[dtype].Storage(size * slotsPerElement(dtype));
+    return preferHugePages(new DTYPES[dtype].Storage(size * slotsPerElement(dtype)));
   } catch (cause) {
     throw new LimitError(`There is not enough memory for ${size} ${dtype} elements`, { cause });
   }

@@ -1,3 +1,4 @@
+import { preferHugePages } from "../../../encodings/huge_pages.ts";
 import type { Spooled } from "../messages.ts";
 
 /** Some systems refuse a single read of 2 GiB or more. */
@@ -39,7 +40,7 @@ function allocate(size: number): Uint8Array<ArrayBuffer> {
     return new Uint8Array(buffer, 0, size);
   }
   buffer?.transfer(0);
-  return new Uint8Array(size);
+  return preferHugePages(new Uint8Array(size));
 }
 
 function takeSpare(): ArrayBuffer | undefined {

@@ -30,6 +30,9 @@ const BANNER = 'if(!globalThis.Deno)throw new Error("tesseract-deno needs Deno. 
 /** esbuild names a wrapped module after its path, which leads through the builder's home. */
 const WRAPPER_PATH = /(__(?:commonJS|esm)\(\s*\{\s*)"[^"]*"/g;
 
+/** At every start, Deno reads all that a literal `import()` names, whether or not it is reached. */
+const LAZY_CHUNK = /\bimport\((\s*"\.\/[\w-]+\.js")\s*\)/g;
+
 const encode = (text: string) => new TextEncoder().encode(text);
 
 /** Deno keeps packages in its cache and not in a node_modules, so it has to do the resolving. */
@@ -96,7 +99,7 @@ export async function bundle(): Promise<Files> {
     const inputs = Object.keys(metafile.inputs).map((input) => join(ROOT, input));
     const modules = outputFiles.map(({ path, text }) => [
       relative(ROOT, path),
-      encode(text.replace(WRAPPER_PATH, '$1"module"')),
+      encode(text.replace(WRAPPER_PATH, '$1"module"').replace(LAZY_CHUNK, "import(String($1))")),
     ]);
     return {
       ...Object.fromEntries(modules),

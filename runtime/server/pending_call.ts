@@ -1,4 +1,5 @@
 import { type Body, STALL_MS } from "./body.ts";
+import { SMALL_FRAME } from "./channel.ts";
 import { eventFrame } from "./events.ts";
 import { CLIENT_LEFT, HttpError } from "./http_error.ts";
 import type { CallProgress, CallSpec, Piece } from "./messages.ts";
@@ -22,6 +23,7 @@ interface OpenStream {
   readonly controller: ReadableStreamDefaultController<Uint8Array>;
   readonly outcome: PromiseWithResolvers<number>;
   midEvent: boolean;
+  cancelled?: true;
   /** Chunks that the reader may still need, the oldest first, and their total size. */
   readonly held: Uint8Array<ArrayBuffer>[];
   heldBytes: number;
@@ -60,12 +62,20 @@ export class PendingCall {
   /** Passes a piece on. A promise asks for no more until it resolves. */
   receive({ head, last, midEvent }: Piece, bytes: Uint8Array<ArrayBuffer>): Promise<void> | void {
     if (this.#over) return;
-    if (last) this.#over = true;
-    if (head && last) return this.#respond(new Response(bytes, head));
+    if (head && last) {
+      this.#over = true;
+      this.#respond(new Response(bytes, head));
+      // The response has a copy. Freed at once, this memory serves the next frame.
+      if (bytes.length > SMALL_FRAME) bytes.buffer.transfer(0);
+      return;
+    }
     const stream = this.#stream ??= this.#openStream(head!);
     stream.midEvent = midEvent ?? false;
     if (bytes.length > 0) enqueue(stream, bytes);
+    // Deno learns that a client has left by writing to it, and cancels from within `enqueue`.
+    if (this.#over) return;
     if (last) {
+      this.#over = true;
       stream.controller.close();
       stream.outcome.resolve(200);
     } else if (stream.controller.desiredSize! <= 0) {
@@ -85,7 +95,7 @@ export class PendingCall {
     if (type && !midEvent && status !== CLIENT_LEFT) {
       const event = eventFrame(type, "error").join(JSON.stringify({ status, detail }));
       controller.enqueue(new TextEncoder().encode(event));
-      controller.close();
+      if (!this.#stream.cancelled) controller.close();
     } else {
       controller.error(new CutOff(status, detail));
     }
@@ -117,7 +127,10 @@ export class PendingCall {
         this.#stream!.pause?.resume();
         this.#stream!.pause = undefined;
       },
-      cancel: () => this.#hangUp(),
+      cancel: () => {
+        this.#stream!.cancelled = true;
+        this.#hangUp();
+      },
     }, new ByteLengthQueuingStrategy({ highWaterMark: BUFFERED_BYTES }));
     const response = new Response(body, head);
     const outcome = Promise.withResolvers<number>();

@@ -23,7 +23,8 @@ export interface WriteOptions {
   nonFinite?: "quoted" | "unquoted";
 }
 
-const CHUNK_BYTES = 2 ** 20;
+/** Small enough to stay in the cache, and to fit the buffer of a socket. */
+const CHUNK_BYTES = 2 ** 17;
 /** Text is made in pieces this short, since V8 maps fresh memory for each long string. */
 const PIECE_LENGTH = 2 ** 16;
 /** Bytes that make one piece of base64. */
@@ -31,7 +32,7 @@ const BASE64_SLICE = PIECE_LENGTH / 4 * 3;
 const encoder = new TextEncoder();
 
 /**
- * The value as JSON, in chunks of up to 1 MiB that each own their buffer. Every NDArray and typed
+ * The value as JSON, in chunks of up to 128 KiB that each own their buffer. Every NDArray and typed
  * array becomes an envelope. Whatever can fail, binref files included, happens before the first
  * chunk; large arrays are then encoded as chunks are taken, so leave them unchanged until the end.
  */
@@ -50,13 +51,18 @@ export function* writePayload(value: unknown, options: WriteOptions): Generator<
         filled += written;
         pending = pending.slice(read);
         if (pending === "") break;
-        yield filled === CHUNK_BYTES ? chunk : chunk.slice(0, filled);
+        yield cutTo(chunk, filled);
         chunk = new Uint8Array(CHUNK_BYTES);
         filled = 0;
       }
     }
   }
-  yield chunk?.slice(0, filled) ?? encoder.encode(pending);
+  yield chunk ? cutTo(chunk, filled) : encoder.encode(pending);
+}
+
+/** Unlike a slice, this frees the rest at once, so the next chunk needs no fresh memory. */
+function cutTo(chunk: Uint8Array, length: number): Uint8Array {
+  return new Uint8Array((chunk.buffer as ArrayBuffer).transfer(length));
 }
 
 /** The whole payload in one buffer. */

@@ -3,8 +3,10 @@ import { signBits } from "../../gpu/signs.ts";
 import { directionCount, type Plan, resultWidth } from "./plan.ts";
 import type { Slice } from "./slice.ts";
 
-/** SPSA samples whose signed sums are tabulated together. */
-const TABLE_BITS = 8;
+/** SPSA samples that one pass over the result adds: their signed sums fill three small tables. */
+const PASS_SAMPLES = 16;
+const TABLE_BITS = 6;
+const TABLE_SIZE = 1 << TABLE_BITS;
 
 export class Reduction {
   /** Row-major: one row an element of `y` (or the one product), and one column a direction. */
@@ -46,10 +48,10 @@ function spsaMeans(
 ): Float64Array {
   const [height, n] = [quotients.length / samples, steps.length];
   const means = new Float64Array(height * n);
-  const patterns = new Uint8Array(n);
-  const table = new Float64Array(1 << TABLE_BITS);
-  for (let first = 0; first < samples; first += TABLE_BITS) {
-    const count = Math.min(TABLE_BITS, samples - first);
+  const patterns = new Uint16Array(n);
+  const tables = new Float64Array(3 * TABLE_SIZE);
+  for (let first = 0; first < samples; first += PASS_SAMPLES) {
+    const count = Math.min(PASS_SAMPLES, samples - first);
     patterns.fill(0);
     for (let k = 0; k < count; k++) {
       for (let j = 0, bits = 0; j < n; j++) {
@@ -58,17 +60,33 @@ function spsaMeans(
       }
     }
     for (let i = 0; i < height; i++) {
-      table[0] = 0;
-      for (let k = 0; k < count; k++) {
-        const quotient = quotients[i * samples + first + k] / samples;
-        for (let pattern = 0; pattern < 1 << k; pattern++) {
-          table[pattern | 1 << k] = table[pattern] - quotient;
-          table[pattern] += quotient;
-        }
+      tabulate(quotients, i * samples + first, count, tables);
+      for (let j = 0, at = i * n; j < n; j++) {
+        const pattern = patterns[j];
+        const sum = tables[pattern % TABLE_SIZE] +
+          tables[TABLE_SIZE + (pattern >> TABLE_BITS) % TABLE_SIZE] +
+          tables[2 * TABLE_SIZE + (pattern >> 2 * TABLE_BITS)];
+        means[at++] += sum / (samples * steps[j]);
       }
-      for (let j = 0, at = i * n; j < n; j++) means[at++] += table[patterns[j]];
     }
   }
-  for (let i = 0; i < height; i++) for (let j = 0; j < n; j++) means[i * n + j] /= steps[j];
   return means;
+}
+
+/** Each table gets every signed sum of its share of `count` quotients; a set bit is a minus. */
+function tabulate(
+  quotients: Float64Array,
+  start: number,
+  count: number,
+  tables: Float64Array,
+): void {
+  tables[0] = tables[TABLE_SIZE] = tables[2 * TABLE_SIZE] = 0;
+  for (let k = 0; k < count; k++) {
+    const quotient = quotients[start + k];
+    const [table, bit] = [Math.floor(k / TABLE_BITS) * TABLE_SIZE, 1 << k % TABLE_BITS];
+    for (let entry = table; entry < table + bit; entry++) {
+      tables[entry + bit] = tables[entry] - quotient;
+      tables[entry] += quotient;
+    }
+  }
 }

@@ -16,12 +16,15 @@ async function prepareEcho(server, size, format) {
   const chunks = writePayload({ inputs: { x } }, { format, binref: { baseDir } });
   await Deno.writeFile(request, ReadableStream.from(chunks));
 
-  await server.post("/apply", request, format, answer);
+  await server.post("/apply", request, format, { saveAs: answer });
   const { y } = readPayload(Deno.readFileSync(answer));
   const echoed = decodeArray(y, { shape: [size], dtype: "float64" }, { baseDir });
   assert.ok(Buffer.from(echoed.data.buffer).equals(Buffer.from(x.buffer)));
   Deno.removeSync(answer);
-  return { time: () => server.post("/apply", request, format), bytes: Deno.statSync(request).size };
+  return {
+    time: (calls) => server.post("/apply", request, format, { calls }),
+    bytes: Deno.statSync(request).size,
+  };
 }
 
 function memoryLine(peak, idle, bytes) {
@@ -43,7 +46,7 @@ export async function benchmarkEchoes() {
     const idle = servers.map((server) => server.peakMemory());
     const echoes = [await prepareEcho(ours, size, format), await prepareEcho(theirs, size, format)];
     const calls = size < 1e7 && format !== "json" ? 5 : 1;
-    const times = await medians(7, ...echoes.map(({ time }) => [time, calls]));
+    const times = await medians(7, ...echoes.map(({ time }) => () => time(calls)));
     printTimes(
       `Echo of ${size.toExponential().replace("+", "")} float64, ${format}`,
       ...times,
@@ -64,7 +67,7 @@ export async function benchmarkScaling() {
     await using server = await start(join(MODELS, "echo.ts"));
     const idle = server.peakMemory();
     const { time, bytes } = await prepareEcho(server, size, "json+base64");
-    const [ms] = await medians(5, [time, 1]);
+    const [ms] = await medians(5, () => time(1));
     console.log(
       `Echo of ${size.toExponential().replace("+", "")} float64, base64: ${figure(ms)} ms, ` +
         `${figure(1e6 * ms / size)} ns an element; ${memoryLine(server.peakMemory(), idle, bytes)}`,

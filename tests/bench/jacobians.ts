@@ -42,7 +42,7 @@ export async function benchmarkDevice() {
       jacobian = await model.jacobian({ u0 }, ["u0", "rate"], ["u"], { onDevice });
     });
   const first = await time();
-  const [warm] = await medians(5, [time, 1]);
+  const [warm] = await medians(5, time);
   printError("  Error against the tangent-linear model", jacobian, 1e-5);
   const { dispatches, invocations, bytesUploaded, bytesDownloaded } = lastDeviceCounts();
   console.log(
@@ -67,15 +67,16 @@ export async function benchmarkJacobians() {
     await using theirs = await start(join(MODELS, "reaction_diffusion.py"), env);
     const firsts = [];
     for (const server of [ours, theirs]) {
-      firsts.push(await server.post("/jacobian", request, "json+base64", answer));
+      firsts.push(...await server.post("/jacobian", request, "json+base64", { saveAs: answer }));
       const { data } = decodeEnvelopes(readPayload(Deno.readFileSync(answer))).u.u0;
       // SPSA is noisy entry by entry, but its projection on the exact Jacobian is near 1.
       const dot = (values) => values.reduce((sum, value, i) => sum + value * exact[i], 0);
       if (apiPath === spsa) assert.ok(Math.abs(dot(data) / dot(exact) - 1) < 0.5);
       else assert.ok(relativeError(data, exact) < 1e-6);
     }
-    const time = (server) => () => server.post("/jacobian", request, "json+base64");
-    printTimes(work, ...await medians(5, [time(ours), 20], [time(theirs), 1]), aim);
+    const time = (server, calls) => () =>
+      server.post("/jacobian", request, "json+base64", { calls });
+    printTimes(work, ...await medians(5, time(ours, 60), time(theirs, 2)), aim);
     console.log(
       `  first call: ours ${figure(firsts[0])} ms, tesseract-core ${figure(firsts[1])} ms`,
     );

@@ -1,5 +1,5 @@
 /** `deno task bench [NAME…|all]`. A ratio that misses its aim is marked; a wrong answer fails. */
-import { cpus } from "node:os";
+import { cpus, tmpdir } from "node:os";
 import { join } from "node:path";
 import { findProgram } from "../support/components.ts";
 import { hasPythonPackage, runPython } from "../support/python.ts";
@@ -7,6 +7,9 @@ import { benchmarkEchoes, benchmarkScaling } from "./arrays.ts";
 import { benchmarkAccuracy, benchmarkDevice, benchmarkJacobians } from "./jacobians.ts";
 import { benchmarkOneShot, benchmarkSmallRequests } from "./requests.ts";
 import { benchmarkRivals } from "./rivals.ts";
+
+// Without it, Mesa prints an error on each look for an adapter.
+if (!Deno.env.has("XDG_RUNTIME_DIR")) Deno.env.set("XDG_RUNTIME_DIR", tmpdir());
 
 const VENV = "python3 -m venv .venv && .venv/bin/pip install -r tests/interop/requirements.txt";
 

@@ -12,21 +12,18 @@ export async function milliseconds(work) {
 }
 
 /**
- * The median of each measurement. They take turns, a batch at a time, so that a change in the
- * machine's speed falls on all of them. Each is `[measure, calls a turn]`, and its first turn is
- * a warm-up.
+ * The median of each measurement, which gives one value or several. They take turns, so that a
+ * change in the machine's speed falls on all of them. The first turn is a warm-up.
  */
 export async function medians(turns, ...measurements) {
   const samples = measurements.map(() => []);
   for (let turn = 0; turn <= turns; turn++) {
-    for (const [index, [measure, calls]] of measurements.entries()) {
-      for (let call = 0; call < calls; call++) {
-        const value = await measure();
-        if (turn > 0) samples[index].push(value);
-      }
+    for (const [index, measure] of measurements.entries()) {
+      const values = await measure();
+      if (turn > 0) samples[index].push(values);
     }
   }
-  return samples.map(median);
+  return samples.map((values) => median(values.flat()));
 }
 
 export function figure(value) {

@@ -22,7 +22,7 @@ export async function benchmarkOneShot() {
         assert.deepEqual(result.y.data.buffer, [1.5, 2.5, 3.5]);
       });
   }));
-  printTimes("One-shot apply", ...await medians(7, [ours, 3], [theirs, 1]), 8);
+  printTimes("One-shot apply", ...await medians(21, ours, theirs), 8);
 }
 
 export async function benchmarkSmallRequests() {
@@ -39,7 +39,7 @@ export async function benchmarkSmallRequests() {
     return { latency: value * UNITS[unit], rate: Number(/Requests\/sec:\s+(\S+)/.exec(report)[1]) };
   };
   const both = (connections, key) =>
-    medians(3, ...[ours, theirs].map((s) => [async () => (await wrk(s, connections))[key], 1]));
+    medians(3, ...[ours, theirs].map((s) => async () => (await wrk(s, connections))[key]));
 
   printTimes("Small apply, one connection", ...await both(1, "latency"), 3);
   const rates = await both(16, "rate");

@@ -36,7 +36,7 @@ async function measureOurs(name) {
   const time = () =>
     milliseconds(async () => blocks = await tesseract.jacobian(inputs, [wrt], [of]));
   const first = await time();
-  const [warm] = await medians(3, [time, 7]);
+  const [warm] = await medians(21, time);
   return { first, warm, jacobian: [...blocks[of][wrt].data] };
 }
 

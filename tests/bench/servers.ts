@@ -35,21 +35,25 @@ export async function start(apiPath, env = {}) {
   const server = {
     url,
     folder,
-    /** Posts a file with curl, and gives curl's own time in ms. The answer goes to `saveAs`. */
-    async post(route, file, format, saveAs = "/dev/null") {
+    /** Posts a file with curl, over one connection, and gives curl's own time for each in ms. */
+    async post(route, file, format, { calls = 1, saveAs = "/dev/null" } = {}) {
       const headers = [
         "Content-Type: application/json",
         `Accept: application/${format}`,
         "Expect:",
       ];
-      const [status, seconds] = (await output([
+      const report = await output([
         "curl",
-        ...["--silent", "--output", saveAs, "--write-out", "%{http_code} %{time_total}"],
+        ...["--silent", "--max-time", "120", "--write-out", "%{http_code} %{time_total}\n"],
         ...headers.flatMap((header) => ["--header", header]),
-        ...["--data-binary", `@${file}`, url + route],
-      ])).split(" ");
-      assert.equal(status, "200");
-      return 1000 * Number(seconds);
+        ...["--data-binary", `@${file}`],
+        ...Array(calls).fill(["--output", saveAs, url + route]).flat(),
+      ]);
+      return report.trim().split("\n").map((line) => {
+        const [status, seconds] = line.split(" ");
+        assert.equal(status, "200");
+        return 1000 * Number(seconds);
+      });
     },
     /** The sum of the peak resident memory of the server and its workers, in bytes. */
     peakMemory: () => peakMemory(child.pid),

@@ -1,4 +1,5 @@
 import { type WriteOptions, writePayload } from "../../../encodings/payload_writer.ts";
+import { SMALL_FRAME } from "../channel.ts";
 import { eventFrame, type EventName } from "../events.ts";
 import type { FromWorker, Piece, StreamType } from "../messages.ts";
 
@@ -44,6 +45,7 @@ export class Reply {
       if (this.#signal.aborted) break;
     }
     await this.#piece(held!, { last: true });
+    if (held!.length > SMALL_FRAME) (held!.buffer as ArrayBuffer).transfer(0);
   }
 
   /** Sends an event that may hold arrays. A result ends the response. */

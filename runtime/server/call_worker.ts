@@ -20,6 +20,7 @@ import { describe } from "./worker/describe.ts";
 import { withLargeBody } from "./worker/large_body.ts";
 import type { Send } from "./worker/reply.ts";
 import { catchStrayFaults, followServer, leaveNothing } from "./worker/safety.ts";
+import { tidyAfterCall } from "./worker/tidy.ts";
 
 interface Task {
   readonly id: number;
@@ -107,7 +108,9 @@ class CallWorker {
   async #work(): Promise<void> {
     // Each answer is written before the next call begins, so that a crash is blamed on its cause.
     for (; this.#tasks.length > 0 && !this.#left; this.#tasks.shift()) {
+      const began = performance.now();
       await this.#runTask(this.#tasks[0]);
+      tidyAfterCall(performance.now() - began);
       if (this.#tainted) this.#leave({ type: "leaving" });
     }
   }

@@ -21,10 +21,15 @@ async function prepareEcho(server, size, format) {
   const echoed = decodeArray(y, { shape: [size], dtype: "float64" }, { baseDir });
   assert.ok(Buffer.from(echoed.data.buffer).equals(Buffer.from(x.buffer)));
   Deno.removeSync(answer);
-  return {
-    time: (calls) => server.post("/apply", request, format, { calls }),
-    bytes: Deno.statSync(request).size,
+  const time = async (calls) => {
+    const times = await server.post("/apply", request, format, { calls });
+    // Results that pile up would time the growth of the page cache, which swamps all else in a VM.
+    for (const name of server.folder.list().filter((name) => name.startsWith("run_"))) {
+      Deno.removeSync(join(baseDir, name), { recursive: true });
+    }
+    return times;
   };
+  return { time, bytes: Deno.statSync(request).size };
 }
 
 function memoryLine(peak, idle, bytes) {
@@ -46,7 +51,7 @@ export async function benchmarkEchoes() {
     const idle = servers.map((server) => server.peakMemory());
     const echoes = [await prepareEcho(ours, size, format), await prepareEcho(theirs, size, format)];
     const calls = size < 1e7 && format !== "json" ? 5 : 1;
-    const times = await medians(7, ...echoes.map(({ time }) => () => time(calls)));
+    const times = await medians(11, ...echoes.map(({ time }) => () => time(calls)));
     printTimes(
       `Echo of ${size.toExponential().replace("+", "")} float64, ${format}`,
       ...times,

@@ -2,7 +2,7 @@
  * Every evaluation leaves its copy of the inputs behind, and V8 lets over 200 MB of such arrays pile
  * up in each thread. They cannot be reused, since a model may keep them, so they are collected early.
  */
-import process from "node:process";
+import { collectGarbage } from "../../workers/garbage.ts";
 import type { Base } from "../plan.ts";
 
 /** Less than this for each evaluation does not pile up. */
@@ -19,18 +19,13 @@ const ALL_THREADS_BYTES = 360e6;
 /** A model that spends less than this on each number is hardly slower than copying them. */
 const LIGHT_MS_PER_NUMBER = 1e-4;
 
-let collect: (() => void) | undefined;
 let uncollected = 0;
 
 /** Notes that arrays of this size have just become garbage. */
 export function reclaim(bytes: number): void {
   if (bytes < LARGE_BYTES || (uncollected += bytes) < COLLECT_AFTER_BYTES) return;
   uncollected = 0;
-  if (!collect) {
-    process.getBuiltinModule("node:v8").setFlagsFromString("--expose-gc");
-    collect = process.getBuiltinModule("node:vm").runInNewContext("globalThis.gc ?? (() => {})");
-  }
-  collect!();
+  collectGarbage();
 }
 
 /** How many threads a batch should take unasked. A large, light model gains little from many. */

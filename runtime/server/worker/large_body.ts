@@ -3,8 +3,6 @@ import type { Spooled } from "../messages.ts";
 
 /** Some systems refuse a single read of 2 GiB or more. */
 const LARGEST_READ = 2 ** 30;
-/** After a body this large, collecting garbage takes little time beside the call itself. */
-const COLLECT_AFTER_BYTES = 32 * 2 ** 20;
 
 /** How long a body's buffer is kept for the next call. Fresh memory costs as much as decoding. */
 const KEEP_MS = 5000;
@@ -12,7 +10,6 @@ const KEEP_MS = 5000;
 let spare:
   | { readonly buffer: ArrayBuffer; readonly timer: ReturnType<typeof setTimeout> }
   | undefined;
-let collect: (() => void) | undefined;
 
 /** Runs `use` on a body in one buffer: its start from the server's file, and `rest` after it. */
 export async function withLargeBody(
@@ -29,8 +26,6 @@ export async function withLargeBody(
     // Transferring cuts off every view of this body, so that none can show the next.
     const buffer = bytes.buffer.transfer();
     spare = { buffer, timer: setTimeout(() => takeSpare()?.transfer(0), KEEP_MS) };
-    // V8 would let the arrays of several such calls pile up.
-    if (spooled.size >= COLLECT_AFTER_BYTES) await collectGarbage();
   }
 }
 
@@ -57,12 +52,4 @@ function readInto(bytes: Uint8Array, { path, size }: Spooled): void {
     if (count === null) throw new Error(`${path} has ${filled} of the request's ${size} bytes`);
     filled += count;
   }
-}
-
-async function collectGarbage(): Promise<void> {
-  if (!collect) {
-    (await import("node:v8")).setFlagsFromString("--expose-gc");
-    collect = (await import("node:vm")).runInNewContext("gc");
-  }
-  collect!();
 }

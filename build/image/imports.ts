@@ -40,7 +40,7 @@ export function followImports(entry: string, manifests: Manifests): ImportGraph 
       } else if (/^(\/|file:)/.test(target) && !isAsset) {
         throw new UserError(
           `${file} imports ${target}, a path that only exists on this machine. ` +
-            'Make it relative, such as "../shared/mesh.ts".',
+            'Make it relative, such as "../common/mesh.ts".',
         );
       } else if (RELATIVE.test(target) || isAsset && !/^(\/|\w+:)/.test(target)) {
         const path = locate(target, mapped === undefined ? file : mapFile);

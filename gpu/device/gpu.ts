@@ -16,7 +16,7 @@ export interface AdapterSummary {
 const KEPT_SHADERS = 16;
 
 /** The bytes of the `Call` uniform. */
-export const CALL_BYTES = 16;
+const CALL_BYTES = 16;
 
 const BINDING_NAMES = Object.keys(BINDINGS) as Binding[];
 

@@ -14,10 +14,6 @@ import { attach, keysOf, refusal } from "./attach.ts";
 import { asContentField, REQUEST_PART } from "./content_field.ts";
 import { essenceOf } from "./media_types.ts";
 
-export function isMultipart(contentType: string | null | undefined): contentType is string {
-  return essenceOf(contentType ?? "") === "multipart/form-data";
-}
-
 /** The body that `invoke` takes. Throws a `ValidationError` for a malformed form. */
 export async function readMultipart(
   bytes: Uint8Array,

@@ -1,13 +1,6 @@
 import { isNDArray } from "../../encodings/ndarray.ts";
 import type { ArraySpec, Field } from "./field.ts";
-import {
-  arrayPatterns,
-  differentiablePatterns,
-  expandPattern,
-  getAt,
-  type Key,
-  matchPath,
-} from "./paths.ts";
+import { arrayPatterns, getAt, type Key, matchPath } from "./paths.ts";
 
 /** A differentiable array of a schema, as one path names it. */
 export interface Located {
@@ -27,12 +20,6 @@ export function candidatesFor(schema: Field, path: string): Located[] {
 /** The differentiable array that parsed inputs or outputs hold at `path`, if they hold one. */
 export function locate(schema: Field, parsed: unknown, path: string): Located | undefined {
   return candidatesFor(schema, path).find(({ keys, spec }) => fits(getAt(parsed, keys), spec));
-}
-
-/** The path of every differentiable array that parsed inputs or outputs hold. */
-export function differentiablePaths(schema: Field, parsed: unknown): string[] {
-  const paths = differentiablePatterns(schema).flatMap((pattern) => expandPattern(pattern, parsed));
-  return [...new Set(paths)].filter((path) => locate(schema, parsed, path));
 }
 
 function fits(value: unknown, { scalar, dtype, shape }: ArraySpec): boolean {

@@ -30,10 +30,10 @@ Deno.test("tesseract test reports each case, and --update mends those it can", a
     "test_cases/data/a.txt": "one",
     "test_cases/data/not_a_spec.json": "[]",
     "other/a.txt": "two",
-    "shared.json": STALE,
+    "common.json": STALE,
   });
-  Deno.symlinkSync("../shared.json", model.join("test_cases/stale.json"));
-  Deno.chmodSync(model.join("shared.json"), 0o640);
+  Deno.symlinkSync("../common.json", model.join("test_cases/stale.json"));
+  Deno.chmodSync(model.join("common.json"), 0o640);
   const run = (...args) => tesseract(["test", ".", ...args], { cwd: model.path });
   const text = (name) => Deno.readTextFileSync(model.join(name));
 
@@ -51,8 +51,8 @@ Deno.test("tesseract test reports each case, and --update mends those it can", a
   assert.equal((await run("--update")).code, 1);
   assert.equal(text("test_cases/refused.json"), refused);
   assert.deepEqual(model.list("test_cases"), names);
-  assert.deepEqual(JSON.parse(text("shared.json")).expected_outputs.y.data.buffer, [4, 9]);
-  assert.equal(Deno.statSync(model.join("shared.json")).mode & 0o777, 0o640);
+  assert.deepEqual(JSON.parse(text("common.json")).expected_outputs.y.data.buffer, [4, 9]);
+  assert.equal(Deno.statSync(model.join("common.json")).mode & 0o777, 0o640);
   assert.equal(JSON.parse(text("test_cases/draft.json")).note, "kept");
 
   Deno.removeSync(model.join("test_cases/refused.json"));

@@ -2,8 +2,13 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { differentiable, scalar, z } from "tesseract";
 import { compileSchema } from "../../../runtime/schemas/compile.ts";
-import { candidatesFor, differentiablePaths, locate } from "../../../runtime/schemas/locate.ts";
-import { getAt, withValueAt } from "../../../runtime/schemas/paths.ts";
+import { candidatesFor, locate } from "../../../runtime/schemas/locate.ts";
+import {
+  arrayPatterns,
+  expandPattern,
+  getAt,
+  withValueAt,
+} from "../../../runtime/schemas/paths.ts";
 
 const leaf = differentiable(scalar("float64"));
 const schema = compileSchema(
@@ -18,7 +23,7 @@ Deno.test("every path that is listed leads back to its own value, whatever the k
     fc.property(key, key, fc.nat(2), (outer, inner, index) => {
       const items = Array.from({ length: 3 }, (_, i) => Object.fromEntries([[inner, i]]));
       const value = { w: Object.fromEntries([[outer, items]]) };
-      const paths = differentiablePaths(schema, value);
+      const paths = expandPattern(arrayPatterns(schema)[0], value);
       assert.equal(paths.length, 3);
       const { keys } = locate(schema, value, paths[index]);
       assert.deepEqual(keys, ["w", outer, index, inner]);

@@ -8,21 +8,21 @@ import { tempFolder } from "../../../../support/cli.ts";
 const FILES = {
   "model/tesseract_api.ts": `
     import { array, inputPath, lazySequence, z } from "tesseract";
-    import "../shared/mesh.ts";
+    import "../common/mesh.ts";
     // It's read in apply: "table.csv". It also runs "solver/run.py" and writes "trace.txt"
     export const InputSchema = z.object({
       x: array([null], "float64"), data: inputPath(), name: z.string(), parts: lazySequence(z.number()),
     });
     export const OutputSchema = z.object({});
-    export const apply = () => import("../shared/late.ts");`,
+    export const apply = () => import("../common/late.ts");`,
   "model/table.csv": "1",
   "model/solver/step.f90": "end",
   "model/deno.lock": "{}",
   "model/solver/run.py": "",
   "model/trace.txt": "",
-  "shared/mesh.ts": 'export * from "./deep.ts";',
-  "shared/deep.ts": "export {};",
-  "shared/late.ts": "export {};",
+  "common/mesh.ts": 'export * from "./deep.ts";',
+  "common/deep.ts": "export {};",
+  "common/late.ts": "export {};",
   "in/data/inner/field.bin": "1",
   "in/named.txt": "1",
   "in/part0.json": "1",
@@ -84,7 +84,7 @@ Deno.test("a batch's name changes with its inputs, options and files, and with n
 });
 
 Deno.test("code that was edited since it was loaded is refused, however it is imported", async () => {
-  for (const name of ["model/tesseract_api.ts", "shared/deep.ts", "shared/late.ts"]) {
+  for (const name of ["model/tesseract_api.ts", "common/deep.ts", "common/late.ts"]) {
     using folder = tempFolder(FILES);
     const nameOf = await fingerprinter(folder);
     await nameOf();

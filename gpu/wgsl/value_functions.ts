@@ -19,7 +19,7 @@ function reduce(constant: number, pieces: number): string {
   for (let piece = 1; piece <= pieces; piece++) {
     const unit = 2 ** (Math.floor(Math.log2(Math.abs(constant))) - 7);
     const head = piece === pieces ? constant : Math.floor(constant / unit) * unit;
-    code = `fma(-k, ${head.toExponential()}, ${code})`;
+    code = `sealed(fma(-k, ${head.toExponential()}, ${code}), k)`;
     constant -= head;
   }
   return code;
@@ -41,6 +41,10 @@ fn is_finite(x: f32) -> bool { return (bitcast<u32>(x) & 0x7fffffffu) < 0x7f8000
 fn with_sign(magnitude: f32, x: f32) -> f32 {
   return bitcast<f32>((bitcast<u32>(magnitude) & 0x7fffffffu) | (bitcast<u32>(x) & 0x80000000u));
 }
+
+// Gives x, since the last bit of a whole k below 2^23 is zero. A compiler cannot know that, so it
+// cannot regroup the sums on either side, which would round a reduced argument's digits away.
+fn sealed(x: f32, k: f32) -> f32 { return bitcast<f32>(bitcast<u32>(x) ^ (bitcast<u32>(k) & 1u)); }
 
 fn power_of_two(k: i32) -> f32 { return bitcast<f32>(u32(k + 127) << 23u); }
 

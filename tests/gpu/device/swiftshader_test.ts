@@ -20,7 +20,12 @@ testNeeding(
   existsSync(DRIVER),
   "a second driver passes the device's tests",
   async () => {
-    const env = { VK_ICD_FILENAMES: DRIVER, TESSERACT_TEST_NO_SKIPS: "1", NO_COLOR: "1" };
+    const env = {
+      DENO_WEBGPU_BACKEND: "vulkan",
+      VK_ICD_FILENAMES: DRIVER,
+      TESSERACT_TEST_NO_SKIPS: "1",
+      NO_COLOR: "1",
+    };
     const doctor = await tesseract(["doctor"], { env });
     assert.match(doctor.stdout, /Adapter: SwiftShader.*in use/);
     assert.equal(doctor.code, 0, doctor.stderr);

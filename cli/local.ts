@@ -3,6 +3,7 @@ import { messageOf, UsageError, UserError } from "../runtime/errors.ts";
 import { resolveApiPath } from "../runtime/project/api_path.ts";
 import { relaunchForDependencies } from "../runtime/project/dependencies.ts";
 import { resolveSettings, type Settings } from "../runtime/settings/settings.ts";
+import { isFolder, statOptional } from "../runtime/stat.ts";
 
 /**
  * The settings of a Tesseract on this machine. If it has dependencies of its own, the whole command
@@ -18,7 +19,7 @@ export async function prepareLocal(given: Partial<Settings>): Promise<Settings> 
 
 /** Checks the input folder and makes the output folder, so that no finished work is lost to them. */
 export function prepareFolders({ inputPath, outputPath }: Settings): void {
-  if (!stat(inputPath)?.isDirectory) {
+  if (!isFolder(inputPath)) {
     throw new UsageError(`The input path ${inputPath} is not a folder`);
   }
   try {
@@ -30,7 +31,7 @@ export function prepareFolders({ inputPath, outputPath }: Settings): void {
 
 /** Gives a Tesseract the environment and settings that its image would have. */
 async function applyConfig(folder: string): Promise<Partial<Settings>> {
-  if (!stat(join(folder, "tesseract_config.yaml"))) return {};
+  if (!statOptional(join(folder, "tesseract_config.yaml"))) return {};
   const { readConfig } = await import("../runtime/project/config.ts");
   const { name, version, description, env, service } = readConfig(folder)!;
   for (const [variable, value] of Object.entries(env)) {
@@ -39,12 +40,4 @@ async function applyConfig(folder: string): Promise<Partial<Settings>> {
   const camelCase = (key: string) => key.replace(/_(.)/g, (_, letter) => letter.toUpperCase());
   const served = Object.entries(service).map(([key, value]) => [camelCase(key), value]);
   return { name, version, description, ...Object.fromEntries(served) };
-}
-
-function stat(path: string): Deno.FileInfo | undefined {
-  try {
-    return Deno.statSync(path);
-  } catch {
-    return undefined;
-  }
 }

@@ -1,6 +1,6 @@
 import { DEFAULT_LIMITS } from "../encodings/limits.ts";
 import { payloadBytes } from "../encodings/payload_writer.ts";
-import { messageOf, UsageError } from "../runtime/errors.ts";
+import { systemReason, UsageError } from "../runtime/errors.ts";
 
 /**
  * The bytes of a payload argument: inline JSON, `@file`, or `-` for stdin. Each of `uploads` is
@@ -21,7 +21,7 @@ export async function readPayloadArgument(
     try {
       return await Deno.readFile(argument.slice(1));
     } catch (cause) {
-      const reason = messageOf(cause).replace(/ \(os error.*/s, "");
+      const reason = systemReason(cause);
       throw new UsageError(`Cannot read the payload file ${argument.slice(1)}: ${reason}`);
     }
   }

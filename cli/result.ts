@@ -4,6 +4,7 @@ import { type Format, writePayload } from "../encodings/payload_writer.ts";
 import { messageOf, UsageError, UserError } from "../runtime/errors.ts";
 import type { Settings } from "../runtime/settings/settings.ts";
 import { writeStdout } from "../runtime/runs/streams.ts";
+import { isFolder } from "../runtime/stat.ts";
 
 /** Where `--output-file` points. Asked before the work too, so that a bad one loses none. */
 export function outputFileOf({ outputPath, outputFile }: Settings): string | undefined {
@@ -34,14 +35,6 @@ export function writeResult(value: unknown, settings: Settings, format: Format =
   const references = [...chunks];
   writeWhole(resolveInside(outputPath, "results.json"), references);
   references.forEach((chunk) => writeStdout(chunk));
-}
-
-function isFolder(path: string): boolean {
-  try {
-    return Deno.statSync(path).isDirectory;
-  } catch {
-    return false;
-  }
 }
 
 /** The file appears under its name only once all of it is written. */

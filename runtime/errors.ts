@@ -66,3 +66,8 @@ export function formatIssues(issues: readonly Issue[]): string {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** Why a file operation failed, without the error number and path that Deno adds. */
+export function systemReason(error: unknown): string {
+  return messageOf(error).split(" (os error")[0];
+}

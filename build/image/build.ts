@@ -23,7 +23,8 @@ import {
   storeProgram,
   suitsImage,
 } from "./program.ts";
-import { listFiles, statOptional } from "./project_files.ts";
+import { listFiles } from "./project_files.ts";
+import { statOptional } from "../../runtime/stat.ts";
 
 export interface BuildOptions {
   /** Default: the config's version, and "latest". */

@@ -12,13 +12,8 @@ import { type Context, fileEntry } from "./context.ts";
 import { CONFIG_FOLDER, type Layout } from "./dockerfile.ts";
 import { followImports } from "./imports.ts";
 import { planPackages } from "./packages.ts";
-import {
-  defaultFilter,
-  listFiles,
-  projectFilter,
-  readText,
-  statOptional,
-} from "./project_files.ts";
+import { defaultFilter, listFiles, projectFilter, readText } from "./project_files.ts";
+import { statOptional } from "../../runtime/stat.ts";
 
 export interface Sources {
   context: Context;

@@ -6,7 +6,8 @@ import { type AnyNode, parse } from "acorn";
 import { full } from "acorn-walk";
 import { UserError } from "../../runtime/errors.ts";
 import type { Manifests } from "../../runtime/project/manifests.ts";
-import { readText, statOptional } from "./project_files.ts";
+import { readText } from "./project_files.ts";
+import { statOptional } from "../../runtime/stat.ts";
 
 export interface ImportGraph {
   /** The entry and every local file that it imports, directly or not. */

@@ -6,6 +6,7 @@ import { messageOf, UserError } from "../../runtime/errors.ts";
 import { readOptional } from "../../runtime/project/manifests.ts";
 import type { Log } from "../log.ts";
 import { isWrittenContext } from "./context.ts";
+import { statOptional } from "../../runtime/stat.ts";
 
 /** Secrets, histories, what is installed for this machine, and what earlier runs left. */
 const LEFT_OUT = [
@@ -72,14 +73,6 @@ export function readText(file: string): string | undefined {
     return bytes && decodeText(bytes);
   } catch (cause) {
     throw new UserError(`Cannot read ${file}: ${messageOf(cause)}`, { cause });
-  }
-}
-
-export function statOptional(path: string): Deno.FileInfo | undefined {
-  try {
-    return Deno.statSync(path);
-  } catch {
-    return undefined;
   }
 }
 

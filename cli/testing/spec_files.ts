@@ -2,7 +2,7 @@
 import { Buffer } from "node:buffer";
 import { rmSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { messageOf, UsageError, UserError } from "../../runtime/errors.ts";
+import { systemReason, UsageError, UserError } from "../../runtime/errors.ts";
 
 /** The files that `places` name. Subfolders hold the tests' data, so they are not searched. */
 export function findSpecFiles(places: readonly string[]): string[] {
@@ -11,7 +11,7 @@ export function findSpecFiles(places: readonly string[]): string[] {
       if (!Deno.statSync(place).isDirectory) return [place];
     } catch (cause) {
       throw new UsageError(
-        `Cannot read the tests at ${place}: ${reasonOf(cause)}. ${HOW_TO_START}`,
+        `Cannot read the tests at ${place}: ${systemReason(cause)}. ${HOW_TO_START}`,
       );
     }
     const names = [...Deno.readDirSync(place)]
@@ -30,7 +30,7 @@ export function readSpecFile(file: string): Uint8Array {
   try {
     return Deno.readFileSync(file);
   } catch (cause) {
-    throw new UserError(`Cannot read ${file}: ${reasonOf(cause)}`);
+    throw new UserError(`Cannot read ${file}: ${systemReason(cause)}`);
   }
 }
 
@@ -52,10 +52,6 @@ export function replaceSpecFile(file: string, before: Uint8Array, after: Uint8Ar
     Deno.renameSync(partial, path);
   } catch (cause) {
     rmSync(partial, { force: true });
-    throw new UserError(`Cannot write ${file}: ${reasonOf(cause)}`);
+    throw new UserError(`Cannot write ${file}: ${systemReason(cause)}`);
   }
-}
-
-export function reasonOf(cause: unknown): string {
-  return messageOf(cause).replace(/ \(os error.*/s, "");
 }

@@ -2,7 +2,7 @@
 import { Buffer } from "node:buffer";
 import { dirname, join, relative } from "node:path";
 import type { Command } from "commander";
-import { formatIssues, UserError, ValidationError } from "../../runtime/errors.ts";
+import { formatIssues, systemReason, UserError, ValidationError } from "../../runtime/errors.ts";
 import { resolveApiPath } from "../../runtime/project/api_path.ts";
 import { describeError } from "../../runtime/project/stack.ts";
 import { writeStdout } from "../../runtime/runs/streams.ts";
@@ -15,7 +15,7 @@ import { type TargetKind, targetKind } from "../target.ts";
 import { type Bench, openBench } from "./benches.ts";
 import { unusedKeys } from "./cli_config.ts";
 import { type CaseReport, junitXml } from "./junit.ts";
-import { findSpecFiles, readSpecFile, reasonOf, replaceSpecFile } from "./spec_files.ts";
+import { findSpecFiles, readSpecFile, replaceSpecFile } from "./spec_files.ts";
 
 interface Suite {
   readonly kind: TargetKind;
@@ -93,6 +93,6 @@ function writeReport(path: string, xml: string): void {
     Deno.mkdirSync(dirname(path), { recursive: true });
     Deno.writeTextFileSync(path, xml);
   } catch (cause) {
-    throw new UserError(`Cannot write the report ${path}: ${reasonOf(cause)}`);
+    throw new UserError(`Cannot write the report ${path}: ${systemReason(cause)}`);
   }
 }

@@ -1,6 +1,6 @@
 /** The sending side: files from the command line, and `Blob`s in a client's request. */
 import { basename } from "node:path";
-import { messageOf, UsageError } from "../errors.ts";
+import { systemReason, UsageError } from "../errors.ts";
 import { isRecord } from "../schemas/parse_containers.ts";
 import { attach, keysOf } from "./attach.ts";
 import { encodeContent } from "./content.ts";
@@ -15,7 +15,7 @@ export function attachUploads(body: unknown, uploads: readonly string[]): void {
     try {
       content = encodeContent(Deno.readFileSync(path), basename(path), ANY_BYTES);
     } catch (cause) {
-      const reason = messageOf(cause).split(" (os error")[0];
+      const reason = systemReason(cause);
       throw new UsageError(`Cannot upload ${path}: ${reason}`, { cause });
     }
     attach(body, keysOf(input), content);

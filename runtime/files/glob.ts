@@ -6,6 +6,7 @@ import { join, sep } from "node:path";
 import { resolveInside } from "../../encodings/confine.ts";
 import { describeValue, FieldError } from "../schemas/issues.ts";
 import { findInside, reading } from "./folders.ts";
+import { statOptional } from "../stat.ts";
 
 export interface Match {
   /** The path as the pattern spells it. */
@@ -68,16 +69,12 @@ function entriesOf(root: string, folder: string, prefix: string, part: string) {
     .map((entry) => {
       const own = join(folder, entry.name);
       const path = entry.isSymlink ? resolveInside(root, own) : own;
-      return { name: prefix + entry.name, path, info: entry.isSymlink ? statOf(path) : entry };
+      return {
+        name: prefix + entry.name,
+        path,
+        info: entry.isSymlink ? statOptional(path) : entry,
+      };
     });
-}
-
-function statOf(path: string): Deno.FileInfo | undefined {
-  try {
-    return Deno.statSync(path);
-  } catch {
-    return undefined;
-  }
 }
 
 function tokenize(part: string): Token[] {

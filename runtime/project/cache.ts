@@ -3,6 +3,7 @@ import { createHash } from "node:crypto";
 import { homedir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { messageOf, UserError } from "../errors.ts";
+import { isFolder } from "../stat.ts";
 
 /** The content of files by their relative paths, which use forward slashes. */
 export type Files = Record<string, Uint8Array>;
@@ -37,14 +38,6 @@ function cacheFolder(): string {
   const caches = variable("XDG_CACHE_HOME") ?? variable("LOCALAPPDATA") ??
     join(homedir(), ".cache");
   return resolve(variable("TESSERACT_CACHE_DIR") ?? join(caches, "tesseract-deno"));
-}
-
-function isFolder(path: string): boolean {
-  try {
-    return Deno.statSync(path).isDirectory;
-  } catch {
-    return false;
-  }
 }
 
 /**

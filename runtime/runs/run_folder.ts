@@ -1,7 +1,7 @@
 import { basename, join } from "node:path";
 import { StorageError } from "../../encodings/binref_writer.ts";
 import type { Call, Context } from "../endpoints/call.ts";
-import { messageOf } from "../errors.ts";
+import { messageOf, systemReason } from "../errors.ts";
 import { printDiagnostic } from "./streams.ts";
 
 export interface Metric {
@@ -98,7 +98,7 @@ export class RunFolder implements Recorder {
       action(path);
     } catch (cause) {
       throw new StorageError(
-        `Cannot write ${path}: ${messageOf(cause).split(" (os error")[0]}. ` +
+        `Cannot write ${path}: ${systemReason(cause)}. ` +
           "Give --output-path a writable folder with free space",
         { cause },
       );

@@ -7,7 +7,8 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { MERGED_CONFIG, mergedPath } from "../../../installation.ts";
 import type { Settings } from "../../../settings/settings.ts";
 import { BATCHES } from "./folder.ts";
-import { namesIn, statOptional } from "./stamps.ts";
+import { namesIn } from "./stamps.ts";
+import { statOptional } from "../../../stat.ts";
 
 const MANIFESTS = [
   "deno.json",

@@ -16,7 +16,8 @@ import { Threads } from "../../threads/threads.ts";
 import { baseOutputs, disagreement } from "../same_model.ts";
 import { type Batch, BatchFolder, SURVEY } from "./folder.ts";
 import { FORMAT_VERSION } from "./records.ts";
-import { stampsOf, statOptional } from "./stamps.ts";
+import { stampsOf } from "./stamps.ts";
+import { statOptional } from "../../../stat.ts";
 
 /** Finished directions are written this often, which bounds what a lost task takes with it. */
 const SAVE_EVERY_MS = 5000;

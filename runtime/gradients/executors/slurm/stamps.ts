@@ -2,19 +2,12 @@
 import { createHash } from "node:crypto";
 import { join } from "node:path";
 import { BATCHES } from "./folder.ts";
+import { statOptional } from "../../../stat.ts";
 
 /** A larger file is known by its size and time alone, since every node would have to read it. */
 const LARGEST_HASHED = 32 * 2 ** 20;
 
 const hashes = new Map<string, { status: string; digest: string }>();
-
-export function statOptional(path: string): Deno.FileInfo | undefined {
-  try {
-    return Deno.statSync(path);
-  } catch {
-    return undefined;
-  }
-}
 
 /** The names in a folder, sorted, or none if it cannot be listed. */
 export function namesIn(folder: string): string[] {

@@ -2,17 +2,22 @@ import { decodeError, type EncodingError } from "./errors.ts";
 
 /** Characters decoded at a time: a multiple of 4, and small enough to stay in the cache. */
 const SLICE = 64 * 1024;
-const PAD = 0x3d;
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
+/** Bytes that are read a slice at a time. A slice may be overwritten by the next. */
+export interface ByteRange {
+  readonly length: number;
+  subarray(start: number, end: number): Uint8Array;
+}
+
 /** Base64 text, as a string or as its ASCII bytes. */
-export type Base64Text = string | Uint8Array;
+export type Base64Text = string | ByteRange;
 
 /** The number of bytes that the text holds, found without decoding it. */
 export function decodedLength(text: Base64Text): number {
   if (text.length % 4 !== 0) throw malformed(text, 0);
-  const isPad = (i: number) => (typeof text === "string" ? text.charCodeAt(i) : text[i]) === PAD;
-  const padding = !isPad(text.length - 1) ? 0 : isPad(text.length - 2) ? 2 : 1;
+  const tail = sliceOf(text, Math.max(0, text.length - 2), text.length);
+  const padding = tail === "==" ? 2 : tail.endsWith("=") ? 1 : 0;
   return text.length / 4 * 3 - padding;
 }
 
@@ -31,6 +36,14 @@ export function decodeBase64Into(text: Base64Text, out: Uint8Array): void {
     // The built-in decoder skips white space; any that it skipped leaves the target short.
     if (written !== target.length) throw malformed(text, start);
   }
+}
+
+/** Whether the text has a JSON escape, which must be undone before it is decoded. */
+export function hasEscapes(text: Base64Text): boolean {
+  for (let start = 0; start < text.length; start += SLICE) {
+    if (sliceOf(text, start, start + SLICE).includes("\\")) return true;
+  }
+  return false;
 }
 
 function sliceOf(text: Base64Text, start: number, end: number): string {

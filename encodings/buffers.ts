@@ -1,13 +1,12 @@
 /** Turns the buffer of an envelope into a typed array, for each of the three encodings. */
 
-import { type Base64Text, decodeBase64Into, decodedLength } from "./base64.ts";
+import { type Base64Text, decodeBase64Into, decodedLength, hasEscapes } from "./base64.ts";
 import { type BinrefRoot, parseBinref, readBinref } from "./binref_reader.ts";
 import { DTYPES, type TypedArray } from "./dtypes.ts";
 import type { Envelope } from "./envelope.ts";
 import { decodeError, describe, LimitError } from "./errors.ts";
 import { readJsonBuffer } from "./json_buffer_reader.ts";
 import { RawBuffer } from "./json_parser.ts";
-import { BACKSLASH } from "./json_extents.ts";
 import type { Limits } from "./limits.ts";
 import { decompressFrame } from "./lz4.ts";
 import { formatShape, sizeOf } from "./shape.ts";
@@ -34,29 +33,31 @@ export function decodeBuffer(envelope: Envelope, root: BinrefRoot, limits: Limit
 }
 
 function fromBase64(envelope: Envelope, length: number): Uint8Array {
+  const { shape, dtype, compressed } = envelope;
+  const bytes = decodeBase64Buffer(envelope);
+  if (compressed || bytes.length === length) return bytes;
+  throw decodeError(
+    `Expected ${length} bytes for ${dtype} of shape ${formatShape(shape)}, but the base64 ` +
+      `buffer holds ${bytes.length}`,
+  );
+}
+
+function decodeBase64Buffer(envelope: Envelope): Uint8Array {
   const { buffer } = envelope;
-  if (!(buffer instanceof RawBuffer && buffer.isString)) {
-    return decodeBase64Text(textOf(envelope), envelope, length);
-  }
+  if (!(buffer instanceof RawBuffer && buffer.isString)) return decodeBase64(textOf(envelope));
   try {
-    return decodeBase64Text(buffer.content, envelope, length);
+    return buffer.takeDecoded() ?? decodeBase64(buffer.content);
   } catch (error) {
     // Some JSON writers escape "/" or "+". That is too rare to search every buffer for it first.
-    if (!buffer.content.includes(BACKSLASH)) throw error;
-    return decodeBase64Text(textOf(envelope), envelope, length);
+    if (!hasEscapes(buffer.content)) throw error;
+    return decodeBase64(textOf(envelope));
   }
 }
 
-function decodeBase64Text(text: Base64Text, envelope: Envelope, length: number): Uint8Array {
-  const { shape, dtype, compressed } = envelope;
-  const held = decodedLength(text);
-  const bytes = allocateBytes(held);
+function decodeBase64(text: Base64Text): Uint8Array {
+  const bytes = allocateBytes(decodedLength(text));
   decodeBase64Into(text, bytes);
-  if (compressed || held === length) return bytes;
-  throw decodeError(
-    `Expected ${length} bytes for ${dtype} of shape ${formatShape(shape)}, but the base64 ` +
-      `buffer holds ${held}`,
-  );
+  return bytes;
 }
 
 function textOf({ buffer, encoding }: Envelope): string {

@@ -1,3 +1,4 @@
+import type { ByteRange } from "./base64.ts";
 import { isEnvelope, isRecord } from "./envelope.ts";
 import { LimitError } from "./errors.ts";
 import {
@@ -46,8 +47,13 @@ export class RawBuffer {
   }
 
   /** The bytes between the quotes or brackets. */
-  get content(): Uint8Array {
+  get content(): ByteRange {
     return this.#document.subarray(this.start + 1, this.end - 1);
+  }
+
+  /** The bytes of base64 that was decoded ahead. They go to the first who asks, to keep. */
+  takeDecoded(): Uint8Array | undefined {
+    return undefined;
   }
 
   parser(): JsonParser {
@@ -72,9 +78,17 @@ export class JsonParser extends JsonScanner {
   #nextSearch = 0;
   /** What failed and repeated searches have cost, as an offset that parsing must first reach. */
   #searchDebt: number;
+  readonly #leftOut: Map<number, RawBuffer> | undefined;
 
-  constructor(bytes: Uint8Array, position: number, maxDepth: number) {
+  /** `leftOut` has buffers that `bytes` only marks the place of. Each is removed as it is met. */
+  constructor(
+    bytes: Uint8Array,
+    position: number,
+    maxDepth: number,
+    leftOut?: Map<number, RawBuffer>,
+  ) {
     super(bytes, position);
+    this.#leftOut = leftOut;
     this.#depthLeft = this.#maxDepth = maxDepth;
     this.#searchDebt = position - PIECE_BYTES;
   }
@@ -199,6 +213,12 @@ export class JsonParser extends JsonScanner {
 
   #skipLargeBuffer(): RawBuffer | undefined {
     const { bytes, position: start } = this;
+    const leftOut = this.#leftOut?.get(start);
+    if (leftOut) {
+      this.#leftOut!.delete(start);
+      this.position = leftOut.end;
+      return leftOut;
+    }
     const end = bytes[start] === QUOTE
       ? this.findStringEnd()
       : bytes[start] === OPEN_LIST

@@ -1,6 +1,7 @@
 import { EncodingError } from "../../encodings/errors.ts";
 import type { Limits } from "../../encodings/limits.ts";
 import { readPayload } from "../../encodings/payload_reader.ts";
+import type { StoredPayload } from "../../encodings/stored_payload.ts";
 import { ValidationError } from "../errors.ts";
 import type { Api } from "../project/load_api.ts";
 import type { ParseContext } from "../schemas/field.ts";
@@ -18,9 +19,9 @@ export interface ValidRequest {
 }
 
 /** Reads the bytes of a request as JSON. */
-export function readBody(bytes: Uint8Array, limits: Limits): unknown {
+export function readBody(bytes: Uint8Array | StoredPayload, limits: Limits): unknown {
   try {
-    return readPayload(bytes, limits);
+    return ArrayBuffer.isView(bytes) ? readPayload(bytes, limits) : bytes.read(limits);
   } catch (error) {
     if (!(error instanceof EncodingError)) throw error;
     const { type, message } = error;

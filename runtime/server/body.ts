@@ -1,17 +1,24 @@
 import { CLIENT_LEFT, HttpError, unavailable } from "./http_error.ts";
 import type { Spooled } from "./messages.ts";
+import { IN_MEMORY_BYTES, Spool } from "./spool.ts";
+import { blocksOf } from "./upload.ts";
 
-/** How long a client may send or read nothing in the middle of a large body. */
-export const STALL_MS = 60_000;
-/** A body up to this size is kept in memory. A larger one is read in blocks of this size. */
-const BLOCK_BYTES = 2 ** 20;
 const LEAST_BUDGET = 256 * 2 ** 20;
+/** A follower hears of growth in steps of this size, since each wakes a process. */
+const NEWS_BYTES = 2 ** 19;
+
+/** Hears of a large body while it arrives. */
+export interface Follower {
+  onGrown(spooled: Spooled, length: number): void;
+  onReleased(): void;
+}
 
 /** A request's bytes, held until a worker has them: those in `spooled`, then `parts`. */
 export interface Body {
   readonly spooled?: Spooled;
   readonly parts: readonly Uint8Array[];
   readonly size: number;
+  readonly follower?: Follower;
   /** Gives back the room that a large body takes. */
   release?(): void;
 }
@@ -26,7 +33,8 @@ export class BodyReader {
     this.#budget = Math.max(2 * limit, LEAST_BUDGET);
   }
 
-  async read(request: Request): Promise<Body> {
+  /** `follow` is asked if the body is large and states its length. */
+  async read(request: Request, follow?: () => Follower | undefined): Promise<Body> {
     const { headers } = request;
     const coding = headers.get("content-encoding");
     if (coding !== null && coding.toLowerCase() !== "identity") {
@@ -37,7 +45,9 @@ export class BodyReader {
     const declared = Number(length ?? NaN);
     if (declared > this.#limit) throw this.#tooLarge(`${declared} bytes`);
     try {
-      if (!(declared <= BLOCK_BYTES)) return await this.#readLarge(request, declared);
+      if (!(declared <= IN_MEMORY_BYTES)) {
+        return await this.#readLarge(request, declared, declared > 0 ? follow : undefined);
+      }
       const bytes = await request.bytes();
       return { parts: [bytes], size: bytes.length };
     } catch (error) {
@@ -47,25 +57,35 @@ export class BodyReader {
     }
   }
 
-  async #readLarge({ body }: Request, declared: number): Promise<Body> {
+  async #readLarge(
+    { body }: Request,
+    declared: number,
+    follow?: () => Follower | undefined,
+  ): Promise<Body> {
     if (body === null) return { parts: [], size: 0 };
-    using spool = new Spool();
-    let size = 0;
+    using spool = new Spool(declared);
+    const follower = follow?.();
+    let size = 0, told = 0;
     const release = () => {
       this.#budget += size;
       size = 0;
+      follower?.onReleased();
       spool.discard();
     };
     try {
-      for await (const block of blocksOf(body)) {
+      for await (const block of blocksOf(body, declared > 0)) {
         if (size + block.length > this.#limit) throw this.#tooLarge("more");
         if (block.length > this.#budget) throw unavailable("Too many large requests are waiting");
         size += block.length;
         this.#budget -= block.length;
         await spool.append(block);
+        const { spooled } = spool;
+        if (!spooled || spooled.size < told + NEWS_BYTES) continue;
+        told = spooled.size;
+        follower?.onGrown(spooled, declared);
       }
       if (size < declared) throw new Error("Fewer bytes than declared");
-      return { spooled: spool.spooled, parts: spool.parts, size, release };
+      return { spooled: spool.spooled, parts: spool.parts, size, follower, release };
     } catch (error) {
       release();
       throw error;
@@ -78,77 +98,5 @@ export class BodyReader {
       `A request may have at most ${this.#limit} bytes, got ${got}. Send large arrays as binrefs, ` +
         "or raise --max-body-size",
     );
-  }
-}
-
-/** A stream in blocks that share one buffer, so that a large body makes no garbage. */
-async function* blocksOf(body: ReadableStream<Uint8Array>): AsyncGenerator<Uint8Array> {
-  // In Deno 2.9 a "byob" reader would make a chunked body many times slower.
-  const reader = body.getReader();
-  let stalled = false;
-  let heardAt = performance.now();
-  const watch = setInterval(() => {
-    stalled ||= performance.now() - heardAt > STALL_MS;
-    if (stalled) reader.cancel().catch(() => {});
-  }, 1000);
-  try {
-    const block = new Uint8Array(BLOCK_BYTES);
-    let filled = 0;
-    for (let next = await reader.read(); !next.done; next = await reader.read()) {
-      const chunk = next.value;
-      for (let taken = 0; taken < chunk.length;) {
-        const part = chunk.subarray(taken, taken + BLOCK_BYTES - filled);
-        block.set(part, filled);
-        taken += part.length;
-        filled = (filled + part.length) % BLOCK_BYTES;
-        if (filled === 0) yield block;
-      }
-      heardAt = performance.now();
-      // Frees it at once, for the next chunk to use.
-      (chunk.buffer as ArrayBuffer).transfer(0);
-    }
-    if (stalled) throw new HttpError(408, `No part of the body came for ${STALL_MS / 1000} s`);
-    yield block.subarray(0, filled);
-  } finally {
-    clearInterval(watch);
-    reader.releaseLock();
-  }
-}
-
-/**
- * Holds a body in a temporary file, from which the worker reads it into its one buffer. So the
- * server's memory does not grow with it, and a slow upload keeps no worker waiting. The last block
- * stays in memory, as does all that the disk will not take.
- */
-class Spool implements Disposable {
-  spooled: { readonly path: string; size: number } | undefined;
-  readonly parts: Uint8Array[] = [];
-  #file: Deno.FsFile | undefined;
-
-  async append(block: Uint8Array): Promise<void> {
-    if (block.length === BLOCK_BYTES && this.parts.length === 0) {
-      try {
-        this.spooled ??= { path: await Deno.makeTempFile({ prefix: "tesseract-body-" }), size: 0 };
-        this.#file ??= await Deno.open(this.spooled.path, { write: true });
-        for (let done = 0; done < block.length;) {
-          done += await this.#file.write(block.subarray(done));
-        }
-        this.spooled.size += block.length;
-        return;
-      } catch {
-        // The temporary folder is full or read-only.
-      }
-    }
-    this.parts.push(block.slice());
-  }
-
-  discard(): void {
-    this.parts.length = 0;
-    if (this.spooled) Deno.remove(this.spooled.path).catch(() => {});
-    this.spooled = undefined;
-  }
-
-  [Symbol.dispose](): void {
-    this.#file?.close();
   }
 }

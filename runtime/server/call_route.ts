@@ -16,6 +16,7 @@ export function callRoute(service: Service, name: CallName) {
   // What has no arrays in its result has one encoding, and is never a stream or a job.
   const isPlain = name === "test" || ENDPOINTS[name].abstract;
   const { settings, pool, bodies } = service;
+  const follow = () => pool.findFollower();
   // A client sends the same Accept every time.
   let known: { accept: string | null; mayBeRaw: boolean; encoding: Encoding } | undefined;
   const encodingFor = (accept: string | null, mayBeRaw: boolean): Encoding => {
@@ -44,7 +45,7 @@ export function callRoute(service: Service, name: CallName) {
 
     // Asked before the body is read to spare the upload, and after because time has passed.
     pool.requireRoom();
-    const body = await bodies.read(request);
+    const body = await bodies.read(request, spec.formType || name === "test" ? undefined : follow);
     try {
       pool.requireRoom();
       if (isJob) return startJob(service, request, spec, body);

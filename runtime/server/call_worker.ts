@@ -17,7 +17,7 @@ import {
 } from "./messages.ts";
 import { answer, failureOf } from "./worker/answer.ts";
 import { describe } from "./worker/describe.ts";
-import { withLargeBody } from "./worker/large_body.ts";
+import { BodyOpener } from "./worker/large_body.ts";
 import type { Send } from "./worker/reply.ts";
 import { catchStrayFaults, followServer, leaveNothing } from "./worker/safety.ts";
 import { tidyAfterCall } from "./worker/tidy.ts";
@@ -55,6 +55,7 @@ class CallWorker {
   #loaded: { api: Api; settings: Settings } | undefined;
   /** The first is running. */
   readonly #tasks: Task[] = [];
+  readonly #bodies = new BodyOpener();
   /** Set after a fault that may have left the module in a bad state. */
   #tainted = false;
   /** Set once the server has been told to replace us. */
@@ -73,6 +74,10 @@ class CallWorker {
       } else if (message.type === "abort") {
         const task = this.#tasks.find(({ id }) => id === message.id);
         task?.abort.abort(new DOMException(message.reason, "AbortError"));
+      } else if (message.type === "arriving") {
+        this.#bodies.readAhead(message.spooled, message.length);
+      } else if (message.type === "forget") {
+        this.#bodies.forget();
       } else {
         const { id, spec, spooled } = message;
         const task = { id, spec, spooled, bytes, abort: new AbortController() };
@@ -122,10 +127,9 @@ class CallWorker {
     if (signal.aborted) return await send(ABORTED);
     try {
       if (!spooled) return await answer(api, settings, { spec, bytes, signal, send });
-      await withLargeBody(spooled, bytes, async (whole) => {
-        await send({ type: "begun" });
-        await answer(api, settings, { spec, bytes: whole, signal, send });
-      });
+      using body = this.#bodies.open(spooled, bytes);
+      await send({ type: "begun" });
+      await answer(api, settings, { spec, bytes: body, signal, send });
     } catch (error) {
       if (signal.aborted) return await send({ ...ABORTED, leaving: true });
       const failure = failureOf(error, spec, settings);

@@ -64,6 +64,10 @@ export type CallProgress = Progress | { readonly done: number };
 export type ToWorker =
   | { type: "load"; settings: Settings }
   | { type: "call"; id: number; spec: CallSpec; spooled?: Spooled }
+  /** An idle worker may begin on a body of `length` bytes, whose call is likely to follow. */
+  | { type: "arriving"; spooled: Spooled; length: number }
+  /** That call will not be the next. */
+  | { type: "forget" }
   | { type: "abort"; id: number; reason: string };
 
 /** A piece of a response. `midEvent` marks one that leaves an event of a stream unfinished. */

@@ -1,8 +1,9 @@
-import { type Body, STALL_MS } from "./body.ts";
+import type { Body } from "./body.ts";
 import { SMALL_FRAME } from "./channel.ts";
 import { eventFrame } from "./events.ts";
 import { CLIENT_LEFT, HttpError } from "./http_error.ts";
 import type { CallProgress, CallSpec, Piece } from "./messages.ts";
+import { STALL_MS } from "./upload.ts";
 
 /** How far a worker may run ahead of a slow client. */
 const BUFFERED_BYTES = 4 * 2 ** 20;

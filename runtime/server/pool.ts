@@ -1,5 +1,6 @@
 import { UserError } from "../errors.ts";
 import type { Settings } from "../settings/settings.ts";
+import type { Follower } from "./body.ts";
 import { type HttpError, unavailable } from "./http_error.ts";
 import { log } from "./log.ts";
 import type { Description } from "./messages.ts";
@@ -79,10 +80,18 @@ export class Pool {
     );
   }
 
+  /** An idle worker's ear for a large body. Other calls go to the first, so this takes the last. */
+  findFollower(): Follower | undefined {
+    return [...this.#slots].findLast((slot) => slot.isFree && !slot.follower)?.follow();
+  }
+
   /** Runs a call when a worker is free. `onDone` is told when its work has ended in any way. */
   submit(call: PendingCall, onDone?: () => void): void {
     this.#unfinished.set(call, onDone);
-    this.#queue.push(call);
+    const { follower } = call.body;
+    const begun = follower && [...this.#slots].find((slot) => slot.follower === follower);
+    if (begun?.isFree) begun.give(call);
+    else this.#queue.push(call);
     this.#timer ??= setInterval(() => this.#check(), CHECK_MS);
     this.#dispatch();
   }

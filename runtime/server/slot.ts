@@ -1,4 +1,5 @@
 import type { Settings } from "../settings/settings.ts";
+import type { Follower } from "./body.ts";
 import { type Channel, SMALL_FRAME } from "./channel.ts";
 import { HttpError, internalError } from "./http_error.ts";
 import { log } from "./log.ts";
@@ -33,6 +34,8 @@ export class Slot {
   readonly calls: PendingCall[] = [];
   idleSince = performance.now();
   readonly gone: Promise<void>;
+  /** Set while the worker reads a body that is still arriving. */
+  follower: Follower | undefined;
   readonly #settings: Settings;
   readonly #events: SlotEvents;
   readonly #process = startWorkerProcess();
@@ -62,7 +65,20 @@ export class Slot {
       performance.now() - this.calls[0].startedAt! < 5 * QUICK_MS;
   }
 
+  /** Has the idle worker decode a body as it arrives, until any call needs the worker. */
+  follow(): Follower {
+    const follower: Follower = {
+      onGrown: (spooled, length) => {
+        if (this.follower === follower) this.#channel!.send({ type: "arriving", spooled, length });
+      },
+      onReleased: () => this.follower === follower && this.#stopFollowing(),
+    };
+    return this.follower = follower;
+  }
+
   give(call: PendingCall): void {
+    if (this.follower !== call.body.follower) this.#stopFollowing();
+    this.follower = undefined;
     const id = this.#finished + this.calls.length;
     if (this.calls.push(call) === 1) call.start();
     const { spooled, parts } = call.body;
@@ -97,6 +113,11 @@ export class Slot {
   kill(): void {
     this.state = "killed";
     this.#process.kill();
+  }
+
+  #stopFollowing(): void {
+    if (this.follower) this.#channel!.send({ type: "forget" });
+    this.follower = undefined;
   }
 
   async #run(): Promise<void> {

@@ -13,6 +13,7 @@ import type { Settings } from "../../settings/settings.ts";
 import { notAcceptable } from "../accept.ts";
 import { HttpError, internalError, invalidRunId } from "../http_error.ts";
 import type { CallProgress, CallSpec, Encoding } from "../messages.ts";
+import { LargeBody } from "./large_body.ts";
 import { Reply, type Send } from "./reply.ts";
 
 /** Progress is passed on at most this often. */
@@ -20,7 +21,7 @@ const PROGRESS_MS = 100;
 
 export interface Question {
   readonly spec: CallSpec;
-  readonly bytes: Uint8Array;
+  readonly bytes: Uint8Array | LargeBody;
   readonly signal: AbortSignal;
   readonly send: Send;
 }
@@ -55,16 +56,16 @@ export async function answer(api: Api, settings: Settings, question: Question): 
   if (spec.runId !== undefined) requireInside(settings.outputPath, subfolder, spec.runId);
   if (spec.endpoint === "test") {
     const { answerTest } = await import("../../testing/test_endpoint.ts");
-    const result = await answerTest(api, bytes, { settings, runPath, signal });
+    const result = await answerTest(api, whole(bytes), { settings, runPath, signal });
     // A test takes a handler's abort for its outcome.
     signal.throwIfAborted();
     return reply.whole(result);
   }
   const writeRaw = raw && await chooseRaw(api, raw);
   const body = spec.formType === undefined
-    ? readBody(bytes, settings)
+    ? readBody(bytes instanceof LargeBody ? bytes.payload : bytes, settings)
     : await (await import("../../content/multipart.ts"))
-      .readMultipart(bytes, spec.formType, api, settings);
+      .readMultipart(whole(bytes), spec.formType, api, settings);
   const { value, device } = await invoke(api, ENDPOINTS[spec.endpoint], body, {
     settings,
     runPath,
@@ -79,6 +80,10 @@ export async function answer(api: Api, settings: Settings, question: Question): 
   if (!stream) return reply.whole(value, device && { "tesseract-device": device });
   if (device) reply.note("device", device);
   return reply.event("result", value);
+}
+
+function whole(bytes: Question["bytes"]): Uint8Array {
+  return bytes instanceof LargeBody ? bytes.whole() : bytes;
 }
 
 /** A link in the output folder must not lead a run's files out of it. */

@@ -1,55 +1,84 @@
-import { preferHugePages } from "../../../encodings/huge_pages.ts";
+import { allocateBytes } from "../../../encodings/storage.ts";
+import type { StoredBytes } from "../../../encodings/stored_bytes.ts";
+import { StoredPayload } from "../../../encodings/stored_payload.ts";
 import type { Spooled } from "../messages.ts";
 
 /** Some systems refuse a single read of 2 GiB or more. */
 const LARGEST_READ = 2 ** 30;
 
-/** How long a body's buffer is kept for the next call. Fresh memory costs as much as decoding. */
-const KEEP_MS = 5000;
+/** A body that the server has put in a file, all but what the disk would not take. */
+export class LargeBody implements StoredBytes, Disposable {
+  readonly payload: StoredPayload = new StoredPayload(this);
+  readonly #file: Deno.FsFile;
+  /** The end of the body, which is not in the file. */
+  rest: Uint8Array = new Uint8Array();
+  #whole: Uint8Array | undefined;
 
-let spare:
-  | { readonly buffer: ArrayBuffer; readonly timer: ReturnType<typeof setTimeout> }
-  | undefined;
+  constructor(readonly path: string, readonly length: number) {
+    this.#file = Deno.openSync(path);
+  }
 
-/** Runs `use` on a body in one buffer: its start from the server's file, and `rest` after it. */
-export async function withLargeBody(
-  spooled: Spooled,
-  rest: Uint8Array,
-  use: (bytes: Uint8Array) => Promise<void>,
-): Promise<void> {
-  const bytes = allocate(spooled.size + rest.length);
-  readInto(bytes, spooled);
-  bytes.set(rest, spooled.size);
-  try {
-    await use(bytes);
-  } finally {
-    // Transferring cuts off every view of this body, so that none can show the next.
-    const buffer = bytes.buffer.transfer();
-    spare = { buffer, timer: setTimeout(() => takeSpare()?.transfer(0), KEEP_MS) };
+  readInto(target: Uint8Array, offset: number): void {
+    const fileSize = this.length - this.rest.length;
+    const inFile = Math.max(0, Math.min(target.length, fileSize - offset));
+    this.#file.seekSync(offset, Deno.SeekMode.Start);
+    for (let done = 0; done < inFile;) {
+      const part = target.subarray(done, Math.min(inFile, done + LARGEST_READ));
+      const count = this.#file.readSync(part);
+      if (count === null) throw new Error(`${this.path} lacks some of the request's bytes`);
+      done += count;
+    }
+    if (inFile === target.length) return;
+    const start = offset + inFile - fileSize;
+    target.set(this.rest.subarray(start, start + target.length - inFile), inFile);
+  }
+
+  whole(): Uint8Array {
+    if (this.#whole) return this.#whole;
+    const bytes = allocateBytes(this.length);
+    this.readInto(bytes, 0);
+    return this.#whole = bytes;
+  }
+
+  [Symbol.dispose](): void {
+    this.#file.close();
+    // Freed at once, this memory serves the next call.
+    this.payload.discard();
+    (this.#whole?.buffer as ArrayBuffer | undefined)?.transfer(0);
   }
 }
 
-function allocate(size: number): Uint8Array<ArrayBuffer> {
-  const buffer = takeSpare();
-  if (buffer && buffer.byteLength >= size && buffer.byteLength <= 2 * size) {
-    return new Uint8Array(buffer, 0, size);
+/** Lets an idle worker decode the one body that it will probably be given, as that arrives. */
+export class BodyOpener {
+  #begun: LargeBody | undefined;
+  #unreadable: string | undefined;
+
+  /** `spooled` has the first of the body's `length` bytes. */
+  readAhead({ path, size }: Spooled, length: number): void {
+    if (path === this.#unreadable) return;
+    try {
+      this.#begun = this.#resume(path, length);
+      this.#begun.payload.readAhead(size);
+    } catch {
+      // The upload was given up, or memory is short, which the call will find and report.
+      this.forget();
+      this.#unreadable = path;
+    }
   }
-  buffer?.transfer(0);
-  return preferHugePages(new Uint8Array(size));
-}
 
-function takeSpare(): ArrayBuffer | undefined {
-  const taken = spare;
-  spare = undefined;
-  clearTimeout(taken?.timer);
-  return taken?.buffer;
-}
+  open({ path, size }: Spooled, rest: Uint8Array): LargeBody {
+    return Object.assign(this.#resume(path, size + rest.length), { rest });
+  }
 
-function readInto(bytes: Uint8Array, { path, size }: Spooled): void {
-  using file = Deno.openSync(path);
-  for (let filled = 0; filled < size;) {
-    const count = file.readSync(bytes.subarray(filled, Math.min(size, filled + LARGEST_READ)));
-    if (count === null) throw new Error(`${path} has ${filled} of the request's ${size} bytes`);
-    filled += count;
+  forget(): void {
+    this.#begun?.[Symbol.dispose]();
+    this.#begun = undefined;
+  }
+
+  #resume(path: string, length: number): LargeBody {
+    if (this.#begun?.path !== path || this.#begun.length !== length) this.forget();
+    const body = this.#begun ?? new LargeBody(path, length);
+    this.#begun = undefined;
+    return body;
   }
 }

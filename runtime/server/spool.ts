@@ -1,0 +1,62 @@
+/** A body up to this size is kept in memory. */
+export const IN_MEMORY_BYTES = 2 ** 20;
+/** A write that takes longer went to the disk itself, and not just to its cache. */
+const QUICK_WRITE_MS = 5;
+
+/**
+ * Holds a large body in a temporary file, from which the worker reads it. So the server's memory
+ * does not grow with it, and a slow upload keeps no worker waiting. All that the disk will not take
+ * stays in memory.
+ */
+export class Spool implements Disposable {
+  spooled: { readonly path: string; size: number } | undefined;
+  /** What follows the bytes in the file. */
+  readonly parts: Uint8Array[] = [];
+  readonly #declared: number;
+  #received = 0;
+  #file: Deno.FsFile | undefined;
+  #disk: "quick" | "slow" | "unusable" = "quick";
+
+  /** `declared` is NaN if the request states no length. */
+  constructor(declared: number) {
+    this.#declared = declared;
+  }
+
+  async append(block: Uint8Array): Promise<void> {
+    this.#received += block.length;
+    const isLarge = this.#declared > IN_MEMORY_BYTES || this.#received > IN_MEMORY_BYTES;
+    if (isLarge && this.#disk !== "unusable") {
+      try {
+        for (; this.parts.length > 0; this.parts.shift()) await this.#write(this.parts[0]);
+        return await this.#write(block);
+      } catch {
+        // The temporary folder is full or read-only.
+        this.#disk = "unusable";
+      }
+    }
+    this.parts.push(block.slice());
+  }
+
+  discard(): void {
+    this.parts.length = 0;
+    if (this.spooled) Deno.remove(this.spooled.path).catch(() => {});
+    this.spooled = undefined;
+  }
+
+  [Symbol.dispose](): void {
+    this.#file?.close();
+  }
+
+  /** Handing a write to a thread costs more than a quick one, but a slow one must not block us. */
+  async #write(bytes: Uint8Array): Promise<void> {
+    this.spooled ??= { path: await Deno.makeTempFile({ prefix: "tesseract-body-" }), size: 0 };
+    const file = this.#file ??= await Deno.open(this.spooled.path, { write: true });
+    for (let done = 0; done < bytes.length;) {
+      const began = performance.now();
+      const rest = bytes.subarray(done);
+      done += this.#disk === "quick" ? file.writeSync(rest) : await file.write(rest);
+      if (performance.now() - began > QUICK_WRITE_MS) this.#disk = "slow";
+    }
+    this.spooled.size += bytes.length;
+  }
+}

@@ -1,3 +1,4 @@
+import { decodeGroups, encodeGroups, SIMD_CHARACTERS } from "./base64_simd.ts";
 import { decodeError, type EncodingError } from "./errors.ts";
 
 /** Characters decoded at a time: a multiple of 4, and small enough to stay in the cache. */
@@ -25,8 +26,10 @@ export function decodedLength(text: Base64Text): number {
 export function decodeBase64Into(text: Base64Text, out: Uint8Array): void {
   const step = typeof text === "string" ? text.length : SLICE;
   for (let start = 0; start < text.length; start += step) {
-    const part = sliceOf(text, start, start + step);
     const target = step >= text.length ? out : out.subarray(start / 4 * 3, (start + step) / 4 * 3);
+    const isWholeSlice = typeof text !== "string" && target.length === SLICE / 4 * 3;
+    if (isWholeSlice && decodeGroups(text.subarray(start, start + SLICE), target)) continue;
+    const part = sliceOf(text, start, start + step);
     let written = -1;
     try {
       written = target.setFromBase64(part).written;
@@ -35,6 +38,19 @@ export function decodeBase64Into(text: Base64Text, out: Uint8Array): void {
     }
     // The built-in decoder skips white space; any that it skipped leaves the target short.
     if (written !== target.length) throw malformed(text, start);
+  }
+}
+
+/** The text of `bytes`: strings of at most a slice, and ASCII bytes that last until the next piece. */
+export function* base64Pieces(bytes: Uint8Array): Generator<string | Uint8Array> {
+  let start = 0;
+  for (const step = SIMD_CHARACTERS / 4 * 3; start + step <= bytes.length; start += step) {
+    const text = encodeGroups(bytes.subarray(start, start + step));
+    if (!text) break;
+    yield text;
+  }
+  for (const step = SLICE / 4 * 3; start < bytes.length; start += step) {
+    yield bytes.subarray(start, start + step).toBase64();
   }
 }
 

@@ -1,3 +1,4 @@
+import { base64Pieces } from "./base64.ts";
 import { type BinrefOptions, BinrefWriter } from "./binref_writer.ts";
 import { describe, EncodingError } from "./errors.ts";
 import { ELEMENTS_PER_PIECE, jsonBufferPieces, numberToJson } from "./json_buffer_writer.ts";
@@ -27,8 +28,6 @@ export interface WriteOptions {
 const CHUNK_BYTES = 2 ** 17;
 /** Text is made in pieces this short, since V8 maps fresh memory for each long string. */
 const PIECE_LENGTH = 2 ** 16;
-/** Bytes that make one piece of base64. */
-const BASE64_SLICE = PIECE_LENGTH / 4 * 3;
 const encoder = new TextEncoder();
 
 /**
@@ -37,13 +36,46 @@ const encoder = new TextEncoder();
  * chunk; large arrays are then encoded as chunks are taken, so leave them unchanged until the end.
  */
 export function* writePayload(value: unknown, options: WriteOptions): Generator<Uint8Array> {
+  yield* planPayload(value, options).chunks;
+}
+
+export interface PlannedPayload {
+  readonly chunks: Generator<Uint8Array>;
+  /** The bytes in all chunks, unless that depends on numbers that have yet to be spelt. */
+  length(): number | undefined;
+}
+
+/** `writePayload`, for a caller that announces the length. What can fail happens at once. */
+export function planPayload(value: unknown, options: WriteOptions): PlannedPayload {
   const parts = new Outline(options).of(value);
+  return { chunks: chunksOf(parts), length: () => lengthOf(parts) };
+}
+
+type Pieces = Iterable<string | Uint8Array>;
+
+/** Finished text, or the pieces of a large buffer with their total length if that is known. */
+type Part = string | { readonly pieces: Pieces; readonly length?: number };
+
+function lengthOf(parts: Part[]): number | undefined {
+  if (parts.some((part) => part.length === undefined)) return undefined;
+  const bytesIn = (part: Part) =>
+    typeof part === "string" ? encoder.encode(part).length : part.length!;
+  return parts.reduce((total: number, part) => total + bytesIn(part), 0);
+}
+
+function* chunksOf(parts: Part[]): Generator<Uint8Array> {
   // Most payloads are short, and need no chunk of full size.
   let chunk: Uint8Array | undefined;
   let filled = 0;
   let pending = "";
   for (const part of parts) {
-    for (const piece of typeof part === "string" ? slices(part) : part) {
+    for (const piece of typeof part === "string" ? slices(part) : part.pieces) {
+      if (typeof piece !== "string") {
+        if (chunk || pending) yield chunk ? cutTo(chunk, filled) : encoder.encode(pending);
+        [chunk, filled, pending] = [undefined, 0, ""];
+        yield piece.slice();
+        continue;
+      }
       pending += piece;
       while (pending.length >= (chunk ? 1 : PIECE_LENGTH)) {
         chunk ??= new Uint8Array(CHUNK_BYTES);
@@ -89,16 +121,10 @@ function slices(text: string): string[] {
   return pieces;
 }
 
-function* base64Pieces(bytes: Uint8Array): Generator<string> {
-  for (let start = 0; start < bytes.length; start += BASE64_SLICE) {
-    yield bytes.subarray(start, start + BASE64_SLICE).toBase64();
-  }
-}
-
 /** Lays a payload out as finished text, with a generator in the place of each large buffer. */
 class Outline {
   readonly #options: WriteOptions;
-  readonly #parts: (string | Iterable<string>)[] = [];
+  readonly #parts: Part[] = [];
   #text = "";
   #files: BinrefWriter | undefined;
 
@@ -106,7 +132,7 @@ class Outline {
     this.#options = options;
   }
 
-  of(value: unknown): (string | Iterable<string>)[] {
+  of(value: unknown): Part[] {
     try {
       this.#addValue(value, 0);
       this.#files?.close();
@@ -119,12 +145,12 @@ class Outline {
   }
 
   #add(text: string): void {
-    if (this.#text.length > PIECE_LENGTH) this.#defer([]);
+    if (this.#text.length > PIECE_LENGTH) this.#defer([], 0);
     this.#text += text;
   }
 
-  #defer(pieces: Iterable<string>): void {
-    this.#parts.push(this.#text, pieces);
+  #defer(pieces: Pieces, length?: number): void {
+    this.#parts.push(this.#text, { pieces, length });
     this.#text = "";
   }
 
@@ -202,7 +228,7 @@ class Outline {
     const bytes = compression ? compressFrame(bytesOf(array.data)) : bytesOf(array.data);
     if (format === "json+base64") {
       this.#add('"');
-      this.#addPieces(base64Pieces(bytes), bytes.length);
+      this.#addPieces(base64Pieces(bytes), bytes.length, 4 * Math.ceil(bytes.length / 3));
       this.#add(`","encoding":"base64"`);
     } else {
       const place = this.#binrefWriter().append(bytes);
@@ -212,9 +238,9 @@ class Outline {
     this.#add(compression ? `,"compression":"lz4"}}` : "}}");
   }
 
-  #addPieces(pieces: Iterable<string>, size: number): void {
-    if (size > 256) this.#defer(pieces);
-    else for (const piece of pieces) this.#add(piece);
+  #addPieces(pieces: Pieces, size: number, length?: number): void {
+    if (size > 256) this.#defer(pieces, length);
+    else for (const piece of pieces) this.#add(piece as string);
   }
 
   #binrefWriter(): BinrefWriter {

@@ -18,6 +18,8 @@ export interface InvokeOptions {
   readonly settings: Settings;
   /** The folder for logs and binrefs; the output folder itself by default. */
   readonly runPath?: string;
+  /** Set if no earlier call can have used `runPath`. */
+  readonly isNewRun?: boolean;
   readonly signal?: AbortSignal;
   readonly onProgress?: (progress: Progress) => void;
   /** Gets each validated partial result of an `apply` that is an async generator. */
@@ -44,12 +46,12 @@ export async function invoke(
   options: InvokeOptions,
 ): Promise<Invoked> {
   requireEndpoint(api, endpoint);
-  const { settings, signal = new AbortController().signal, onProgress } = options;
+  const { settings, signal = new AbortController().signal, isNewRun, onProgress } = options;
   const { inputPath, outputPath } = settings;
   const context = { signal, inputPath, outputPath };
   const runPath = options.runPath ?? outputPath;
   const life = { ended: false };
-  const call: Call = { api, settings, endpoint, context, runPath, onProgress, life };
+  const call: Call = { api, settings, endpoint, context, runPath, isNewRun, onProgress, life };
 
   using scratch = new ScratchFolder();
   const parsing = { settings, scratchFolder: () => scratch.path };

@@ -2,6 +2,7 @@ import { basename, join } from "node:path";
 import { StorageError } from "../../encodings/binref_writer.ts";
 import type { Call, Context } from "../endpoints/call.ts";
 import { messageOf, systemReason } from "../errors.ts";
+import { statOptional } from "../stat.ts";
 import { printDiagnostic } from "./streams.ts";
 
 export interface Metric {
@@ -43,10 +44,10 @@ export class RunFolder implements Recorder {
   #made = false;
   #logBroken = false;
 
-  constructor({ runPath, settings, perturbed, endpoint }: Call) {
+  constructor({ runPath, isNewRun, settings, perturbed, endpoint }: Call) {
     this.path = join(runPath, "logs");
     this.#holdsMetrics = !settings.mlflowTrackingUri;
-    if (!perturbed && !endpoint.abstract) this.#dropEarlierRun();
+    if (!isNewRun && !perturbed && !endpoint.abstract) this.#dropEarlierRun();
   }
 
   /** Adds console output. The text is on stderr too, so a failure is only reported. */
@@ -121,8 +122,7 @@ export class RunFolder implements Recorder {
   /** One-shot calls and repeated run ids share a folder, which describes the latest of them. */
   #dropEarlierRun(): void {
     // Without our log beside it, a metrics.csv is somebody else's.
-    // deno-lint-ignore no-process-global -- Deno's own stat would throw, which every call would pay for.
-    if (!process.getBuiltinModule("node:fs").existsSync(join(this.path, LOG))) return;
+    if (!statOptional(join(this.path, LOG))) return;
     for (const name of [LOG, METRICS, PARAMETERS, PROFILE]) removeIfThere(join(this.path, name));
   }
 }

@@ -115,7 +115,7 @@ class CallWorker {
     for (; this.#tasks.length > 0 && !this.#left; this.#tasks.shift()) {
       const began = performance.now();
       await this.#runTask(this.#tasks[0]);
-      tidyAfterCall(performance.now() - began);
+      tidyAfterCall(performance.now() - began, this.#tasks[0].spooled?.size ?? 0);
       if (this.#tainted) this.#leave({ type: "leaving" });
     }
   }

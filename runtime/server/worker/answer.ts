@@ -69,6 +69,7 @@ export async function answer(api: Api, settings: Settings, question: Question): 
   const { value, device } = await invoke(api, ENDPOINTS[spec.endpoint], body, {
     settings,
     runPath,
+    isNewRun: spec.runId === undefined,
     signal,
     ...(stream || spec.watched ? { onProgress, onPartial } : undefined),
   }).finally(() => reporting = false);

@@ -1,4 +1,4 @@
-import { type WriteOptions, writePayload } from "../../../encodings/payload_writer.ts";
+import { planPayload, type WriteOptions, writePayload } from "../../../encodings/payload_writer.ts";
 import { SMALL_FRAME } from "../channel.ts";
 import { eventFrame, type EventName } from "../events.ts";
 import type { FromWorker, Piece, StreamType } from "../messages.ts";
@@ -35,8 +35,11 @@ export class Reply {
     // Nobody reads the result of an aborted call, and its worker is sound.
     if (this.#signal.aborted) return await this.#piece(new Uint8Array(), { last: true });
     let held: Uint8Array | undefined;
-    for (const chunk of writePayload(value, this.#writing)) {
+    const { chunks, length } = planPayload(value, this.#writing);
+    for (const chunk of chunks) {
       if (held) {
+        const total = this.#head && length();
+        if (total) this.#head!.headers["content-length"] = String(total);
         await this.#piece(held, {});
         // Frees it at once, for the next chunk to use.
         (held.buffer as ArrayBuffer).transfer(0);

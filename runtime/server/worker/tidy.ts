@@ -1,4 +1,4 @@
-import { collectGarbage } from "../../workers/garbage.ts";
+import { collectGarbage, collectYoungGarbage } from "../../workers/garbage.ts";
 
 /** A shorter call cannot have filled much memory, and asking would slow it. */
 const SHORTEST_CALL_MS = 10;
@@ -8,11 +8,11 @@ const COLLECT_AFTER_BYTES = 64 * 2 ** 20;
 let leastInUse = 0;
 
 /** Frees the large arrays of answered calls, so that the next ones reuse their memory. */
-export function tidyAfterCall(callMs: number): void {
-  if (callMs < SHORTEST_CALL_MS) return;
+export function tidyAfterCall(callMs: number, spooledBytes: number): void {
+  if (callMs < SHORTEST_CALL_MS && spooledBytes === 0) return;
   const inUse = Deno.memoryUsage().external;
   leastInUse = Math.min(leastInUse, inUse);
-  if (inUse - leastInUse < COLLECT_AFTER_BYTES) return;
+  if (inUse - leastInUse < COLLECT_AFTER_BYTES) return collectYoungGarbage(spooledBytes);
   collectGarbage();
   leastInUse = Deno.memoryUsage().external;
 }

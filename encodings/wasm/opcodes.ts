@@ -1,4 +1,4 @@
-/** The instructions that kernels use, from the binary format of WebAssembly 2.0, section 5.4. */
+/** The instructions that we use, from the binary format of WebAssembly 2.0, section 5.4. */
 
 export const VALUE_TYPES = { i32: 0x7f, i64: 0x7e, f64: 0x7c, v128: 0x7b } as const;
 export type ValueType = keyof typeof VALUE_TYPES;
@@ -21,6 +21,8 @@ export const PLAIN = {
 export const VECTOR = {
   "v128.load": 0, "v128.load32_splat": 9, "v128.load64_splat": 10, "v128.store": 11,
   "v128.const": 12, "i8x16.shuffle": 13, "i32x4.splat": 17, "f64x2.splat": 20,
+  "i8x16.swizzle": 14, "i8x16.eq": 35, "i8x16.gt_s": 39, "i8x16.add": 110, "i8x16.sub": 113,
+  "i8x16.sub_sat_u": 115, "i16x8.shr_u": 141, "i32x4.dot_i16x8_s": 186,
   "i32x4.extract_lane": 27, "f64x2.extract_lane": 33,
   "i32x4.eq": 55, "i32x4.ne": 56, "i32x4.lt_s": 57, "i32x4.gt_s": 59, "i32x4.le_s": 61,
   "i32x4.ge_s": 63, "f64x2.eq": 71, "f64x2.ne": 72, "f64x2.lt": 73, "f64x2.gt": 74,

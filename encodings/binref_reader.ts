@@ -1,6 +1,7 @@
 import { isAbsolute } from "node:path";
 import { resolveInside } from "./confine.ts";
 import { decodeError, describe, EncodingError } from "./errors.ts";
+import { clearPagesAhead } from "./huge_pages.ts";
 import { allocateBytes } from "./storage.ts";
 
 export interface BinrefRoot {
@@ -52,6 +53,7 @@ export function readBinref({ path, offset }: Binref, length: number, root: Binre
     if (offset + length > size) throw tooShort(size);
 
     const target = allocateBytes(length);
+    clearPagesAhead(target);
     using file = Deno.openSync(location);
     file.seekSync(offset, Deno.SeekMode.Start);
     for (let done = 0; done < length;) {

@@ -1,35 +1,52 @@
 /**
  * First touching fresh memory, 4 KiB at a time, costs more than filling it. Where Linux gives huge
- * pages only to those who ask, this asks for each large array, as NumPy does.
+ * pages only to those who ask, this asks for each large array, as NumPy does. These are hints for
+ * memory that has not been written yet: they change no content, and never fail.
  */
 
 const HUGE_PAGE = 2 ** 21;
 const MADV_HUGEPAGE = 14;
+const MADV_POPULATE_WRITE = 23;
+/** A smaller array usually gets memory that the process has touched before. */
+const FRESH_FROM_BYTES = 2 ** 25;
 
-type Advise = (start: bigint, length: bigint, advice: number) => number;
+const MADVISE = { name: "madvise", parameters: ["usize", "usize", "i32"], result: "i32" } as const;
+const SYMBOLS = { advise: MADVISE, adviseOnThread: { ...MADVISE, nonblocking: true } } as const;
 
-let advise: Advise | null | undefined;
+let libc: Deno.DynamicLibrary<typeof SYMBOLS>["symbols"] | null | undefined;
 
-/** A hint for memory that has not been written yet. It changes no content, and never fails. */
 export function preferHugePages<View extends ArrayBufferView>(view: View): View {
-  if (view.byteLength < 2 * HUGE_PAGE) return view;
-  if (advise === undefined) advise = findAdvise();
-  if (advise === null) return view;
-  const start = Deno.UnsafePointer.value(Deno.UnsafePointer.of(view.buffer as ArrayBuffer));
-  const skipped = Number(-start & BigInt(HUGE_PAGE - 1));
-  const length = Math.floor((view.buffer.byteLength - skipped) / HUGE_PAGE) * HUGE_PAGE;
-  advise(start + BigInt(skipped), BigInt(length), MADV_HUGEPAGE);
+  if (view.byteLength >= 2 * HUGE_PAGE && loadLibc()) libc!.advise(...pagesOf(view), MADV_HUGEPAGE);
   return view;
 }
 
-function findAdvise(): Advise | null {
+/** Has another core clear the pages of `view`, ahead of a caller that is about to fill them all. */
+export function clearPagesAhead(view: ArrayBufferView): void {
+  if (view.byteLength < FRESH_FROM_BYTES || navigator.hardwareConcurrency < 2 || !loadLibc()) return;
+  const [start, length] = pagesOf(view);
+  // The caller will be past the first pages before the thread has started.
+  const lead = BigInt(HUGE_PAGE);
+  libc!.adviseOnThread(start + lead, length - lead, MADV_POPULATE_WRITE);
+}
+
+/** The address and length of the whole huge pages within a view's buffer. */
+function pagesOf({ buffer }: ArrayBufferView): [bigint, bigint] {
+  const start = Deno.UnsafePointer.value(Deno.UnsafePointer.of(buffer as ArrayBuffer));
+  const skipped = Number(-start & BigInt(HUGE_PAGE - 1));
+  const length = Math.floor((buffer.byteLength - skipped) / HUGE_PAGE) * HUGE_PAGE;
+  return [start + BigInt(skipped), BigInt(length)];
+}
+
+function loadLibc(): boolean {
+  if (libc !== undefined) return libc !== null;
+  libc = null;
   // This layer also runs in a browser, and in programs that may not load native code.
-  if (globalThis.Deno?.build.os !== "linux") return null;
-  if (Deno.permissions.querySync({ name: "ffi" }).state !== "granted") return null;
+  if (globalThis.Deno?.build.os !== "linux") return false;
+  if (Deno.permissions.querySync({ name: "ffi" }).state !== "granted") return false;
   try {
-    const madvise = { parameters: ["usize", "usize", "i32"], result: "i32" } as const;
-    return Deno.dlopen("libc.so.6", { madvise }).symbols.madvise;
+    libc = Deno.dlopen("libc.so.6", SYMBOLS).symbols;
   } catch {
-    return null;
+    // Another C library.
   }
+  return libc !== null;
 }

@@ -22,7 +22,9 @@ export function preferHugePages<View extends ArrayBufferView>(view: View): View 
 
 /** Has another core clear the pages of `view`, ahead of a caller that is about to fill them all. */
 export function clearPagesAhead(view: ArrayBufferView): void {
-  if (view.byteLength < FRESH_FROM_BYTES || navigator.hardwareConcurrency < 2 || !loadLibc()) return;
+  if (view.byteLength < FRESH_FROM_BYTES || navigator.hardwareConcurrency < 2 || !loadLibc()) {
+    return;
+  }
   const [start, length] = pagesOf(view);
   // The caller will be past the first pages before the thread has started.
   const lead = BigInt(HUGE_PAGE);

@@ -55,11 +55,11 @@ const denoResolver: esbuild.Plugin = {
   },
 };
 
-/** Commander imports these for features that we do not use, and loading them slows each start. */
+/** Commander imports these for features that most starts do not use, and loading them slows each start. */
 const lazyBuiltins: esbuild.Plugin = {
   name: "lazy-builtins",
   setup(build) {
-    build.onResolve({ filter: /^node:(child_process|fs)$/ }, ({ path, importer }) => {
+    build.onResolve({ filter: /^node:(child_process|fs|process)$/ }, ({ path, importer }) => {
       return /[\\/]commander[\\/]/.test(importer) ? { path, namespace: "lazy" } : undefined;
     });
     build.onLoad({ filter: /./, namespace: "lazy" }, ({ path }) => ({

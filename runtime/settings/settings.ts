@@ -1,4 +1,4 @@
-import { resolve } from "node:path";
+import { isAbsolute, resolve } from "node:path";
 import { messageOf, UsageError } from "../errors.ts";
 import { CORE_SETTINGS } from "./core.ts";
 import { EXECUTOR_SETTINGS } from "./executors.ts";
@@ -78,8 +78,13 @@ export function resolveSettings({ given, configured, env }: SettingSources = {})
     if (/^[a-z][a-z0-9+.-]+:\/\//i.test(folder)) {
       throw new UsageError(`--${flagName(name)} takes a local folder, got the URL ${folder}`);
     }
-    values[name] = resolve(folder);
+    values[name] = absolute(folder);
   }
-  values.apiPath = resolve(values.apiPath as string);
+  values.apiPath = absolute(values.apiPath as string);
   return values as Settings;
+}
+
+/** Left to find the working folder, `resolve` would load all of node:process. */
+function absolute(path: string): string {
+  return isAbsolute(path) ? resolve(path) : resolve(Deno.cwd(), path);
 }

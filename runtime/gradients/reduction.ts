@@ -48,6 +48,7 @@ function spsaMeans(
 ): Float64Array {
   const [height, n] = [quotients.length / samples, steps.length];
   const means = new Float64Array(height * n);
+  const divisors = steps.map((step) => samples * step);
   const patterns = new Uint16Array(n);
   const tables = new Float64Array(3 * TABLE_SIZE);
   for (let first = 0; first < samples; first += PASS_SAMPLES) {
@@ -61,16 +62,27 @@ function spsaMeans(
     }
     for (let i = 0; i < height; i++) {
       tabulate(quotients, i * samples + first, count, tables);
-      for (let j = 0, at = i * n; j < n; j++) {
-        const pattern = patterns[j];
-        const sum = tables[pattern % TABLE_SIZE] +
-          tables[TABLE_SIZE + (pattern >> TABLE_BITS) % TABLE_SIZE] +
-          tables[2 * TABLE_SIZE + (pattern >> 2 * TABLE_BITS)];
-        means[at++] += sum / (samples * steps[j]);
-      }
+      addRow(means.subarray(i * n, (i + 1) * n), tables, patterns, divisors, first === 0);
     }
   }
   return means;
+}
+
+function addRow(
+  row: Float64Array,
+  tables: Float64Array,
+  patterns: Uint16Array,
+  divisors: Float64Array,
+  isBlank: boolean,
+): void {
+  for (let j = 0; j < row.length; j++) {
+    const pattern = patterns[j];
+    const sum = tables[pattern & TABLE_SIZE - 1] +
+      tables[TABLE_SIZE | pattern >> TABLE_BITS & TABLE_SIZE - 1] +
+      tables[2 * TABLE_SIZE | pattern >> 2 * TABLE_BITS];
+    // Fresh memory that is read before it is written has to be mapped twice.
+    row[j] = (isBlank ? 0 : row[j]) + sum / divisors[j];
+  }
 }
 
 /** Each table gets every signed sum of its share of `count` quotients; a set bit is a minus. */

@@ -41,7 +41,7 @@ export function decodeBase64Into(text: Base64Text, out: Uint8Array): void {
   }
 }
 
-/** The text of `bytes`: strings of at most a slice, and ASCII bytes that last until the next piece. */
+/** The text of `bytes`: most of a long one as ASCII bytes, and the rest as short strings. */
 export function* base64Pieces(bytes: Uint8Array): Generator<string | Uint8Array> {
   let start = 0;
   for (const step = SIMD_CHARACTERS / 4 * 3; start + step <= bytes.length; start += step) {

@@ -17,13 +17,13 @@ type Kernel = (characters: number) => number;
 
 let codec: { memory: Uint8Array; encode: Kernel; decode: Kernel } | null | undefined;
 
-/** The text of a multiple of 12 bytes, until the next call. Undefined where there is no SIMD. */
+/** The text of a multiple of 12 bytes, or undefined where there is no SIMD. */
 export function encodeGroups(bytes: Uint8Array): Uint8Array | undefined {
   if (!load()) return undefined;
   const characters = bytes.length / 3 * 4;
   codec!.memory.set(bytes, BYTES);
   codec!.encode(characters);
-  return codec!.memory.subarray(TEXT, TEXT + characters);
+  return codec!.memory.slice(TEXT, TEXT + characters);
 }
 
 /** Decodes a multiple of 16 characters. False if one is not in the alphabet, or there is no SIMD. */

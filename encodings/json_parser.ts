@@ -225,6 +225,8 @@ export class JsonParser extends JsonScanner {
       ? findListEnd(bytes, start, this.#depthLeft)
       : start;
     if (end - start <= PIECE_BYTES) return undefined;
+    // A fault in it would be found later, and placed as if nothing had been left out.
+    if (this.#leftOut) throw this.unexpected("no other large buffer");
     this.position = end;
     return new RawBuffer(bytes, start, end, this.#maxDepth);
   }

@@ -51,6 +51,7 @@ export function planPayload(value: unknown, options: WriteOptions): PlannedPaylo
   return { chunks: chunksOf(parts), length: () => lengthOf(parts) };
 }
 
+/** Text, or bytes that make a chunk as they are. */
 type Pieces = Iterable<string | Uint8Array>;
 
 /** Finished text, or the pieces of a large buffer with their total length if that is known. */
@@ -73,7 +74,7 @@ function* chunksOf(parts: Part[]): Generator<Uint8Array> {
       if (typeof piece !== "string") {
         if (chunk || pending) yield chunk ? cutTo(chunk, filled) : encoder.encode(pending);
         [chunk, filled, pending] = [undefined, 0, ""];
-        yield piece.slice();
+        yield piece;
         continue;
       }
       pending += piece;

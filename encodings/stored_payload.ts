@@ -42,7 +42,7 @@ export class StoredPayload {
     return outlined ? outlined.value : readPayload(this.#stored.whole(), limits);
   }
 
-  /** The payload, unless it has a fault or a candidate is not the buffer of an envelope. */
+  /** The payload, unless it has a fault or the candidates are not just its large buffers. */
   #readOutline(maxDepth: number): { value: unknown } | undefined {
     const stored = this.#stored;
     const { candidates } = this.#finder;

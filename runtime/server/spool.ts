@@ -1,7 +1,12 @@
 /** A body up to this size is kept in memory. */
 export const IN_MEMORY_BYTES = 2 ** 20;
 /** A write that takes longer went to the disk itself, and not just to its cache. */
-const QUICK_WRITE_MS = 5;
+const QUICK_WRITE_MS = 20;
+/** How long the disk is then taken for slow. */
+const WARY_MS = 10_000;
+const TEMPORARY = { prefix: "tesseract-body-" };
+
+let waryUntil = 0;
 
 /**
  * Holds a large body in a temporary file, from which the worker reads it. So the server's memory
@@ -15,7 +20,7 @@ export class Spool implements Disposable {
   readonly #declared: number;
   #received = 0;
   #file: Deno.FsFile | undefined;
-  #disk: "quick" | "slow" | "unusable" = "quick";
+  #refused = false;
 
   /** `declared` is NaN if the request states no length. */
   constructor(declared: number) {
@@ -25,13 +30,13 @@ export class Spool implements Disposable {
   async append(block: Uint8Array): Promise<void> {
     this.#received += block.length;
     const isLarge = this.#declared > IN_MEMORY_BYTES || this.#received > IN_MEMORY_BYTES;
-    if (isLarge && this.#disk !== "unusable") {
+    if (isLarge && !this.#refused) {
       try {
         for (; this.parts.length > 0; this.parts.shift()) await this.#write(this.parts[0]);
         return await this.#write(block);
       } catch {
         // The temporary folder is full or read-only.
-        this.#disk = "unusable";
+        this.#refused = true;
       }
     }
     this.parts.push(block.slice());
@@ -47,16 +52,22 @@ export class Spool implements Disposable {
     this.#file?.close();
   }
 
-  /** Handing a write to a thread costs more than a quick one, but a slow one must not block us. */
+  /** Handing a write to a thread costs more than a quick one, but slow ones would stall the server. */
   async #write(bytes: Uint8Array): Promise<void> {
-    this.spooled ??= { path: await Deno.makeTempFile({ prefix: "tesseract-body-" }), size: 0 };
-    const file = this.#file ??= await Deno.open(this.spooled.path, { write: true });
+    const began = performance.now();
+    const isQuick = began >= waryUntil;
+    this.spooled ??= {
+      path: isQuick ? Deno.makeTempFileSync(TEMPORARY) : await Deno.makeTempFile(TEMPORARY),
+      size: 0,
+    };
+    const open = isQuick ? Deno.openSync : Deno.open;
+    const file = this.#file ??= await open(this.spooled.path, { write: true });
     for (let done = 0; done < bytes.length;) {
-      const began = performance.now();
       const rest = bytes.subarray(done);
-      done += this.#disk === "quick" ? file.writeSync(rest) : await file.write(rest);
-      if (performance.now() - began > QUICK_WRITE_MS) this.#disk = "slow";
+      done += isQuick ? file.writeSync(rest) : await file.write(rest);
     }
     this.spooled.size += bytes.length;
+    const ended = performance.now();
+    if (isQuick && ended - began > QUICK_WRITE_MS) waryUntil = ended + WARY_MS;
   }
 }

@@ -140,3 +140,14 @@ Deno.test("references parse as the protocol's pattern has it", async () => {
     2000,
   );
 });
+
+Deno.test("an array whose pages another core clears is read whole", async () => {
+  await withFolder((baseDir) => {
+    const data = new Uint32Array(10e6).map((_, i) => i + 1);
+    Deno.writeFileSync(`${baseDir}/a.bin`, new Uint8Array(data.buffer));
+    const read = decodeArray(envelope([data.length], "uint32", "a.bin", "binref"), ANY, {
+      baseDir,
+    });
+    assert.deepEqual(read.data, data);
+  });
+});

@@ -3,11 +3,17 @@ import * as fc from "fast-check";
 import { DTYPE_NAMES } from "../../encodings/dtypes.ts";
 import { ndarray } from "../../encodings/ndarray.ts";
 import { decodeEnvelopes, readPayload } from "../../encodings/payload_reader.ts";
-import { FORMATS, payloadBytes, writePayload } from "../../encodings/payload_writer.ts";
+import {
+  FORMATS,
+  payloadBytes,
+  planPayload,
+  writePayload,
+} from "../../encodings/payload_writer.ts";
 import {
   arrays,
   assertSameArray,
   check,
+  noise,
   refuses,
   sampleArray,
   textOf,
@@ -107,6 +113,32 @@ Deno.test("chunks are bounded and own their buffers, and a small payload is one"
     }
     assert.deepEqual(JSON.parse(chunks.map(textOf).join("")).text, value.text);
   }
+});
+
+Deno.test("a stated length is the length written, and only spelt numbers leave it open", async () => {
+  const size = fc.oneof(fc.nat(300), fc.integer({ min: 98_300, max: 98_310 }), fc.nat(300_000));
+  const item = fc.oneof(size.map((n) => noise(n)), fc.string({ unit: "binary" }), fc.double());
+  await check(
+    fc.property(
+      fc.array(item, { maxLength: 4 }),
+      fc.constantFrom(null, "lz4"),
+      (value, compression) => {
+        const { chunks, length } = planPayload(value, { format: "json+base64", compression });
+        assert.equal(length(), [...chunks].reduce((sum, chunk) => sum + chunk.length, 0));
+      },
+    ),
+    60,
+  );
+  assert.equal(planPayload(noise(1000), { format: "json" }).length(), undefined);
+});
+
+Deno.test("payloads that are written by turns do not mix", () => {
+  const arrays = [noise(400_000, 2), noise(400_000, 4)];
+  const writers = arrays.map((data) => writePayload(data, { format: "json+base64" }));
+  const texts = ["", ""];
+  for (let turn = 0; turn < 40; turn++) texts[turn % 2] += textOf(writers[turn % 2].next().value);
+  const buffers = texts.map((text) => JSON.parse(text).data.buffer);
+  assert.ok(buffers.every((buffer, i) => buffer === arrays[i].toBase64()));
 });
 
 Deno.test("a large array is encoded only as its chunks are taken", () => {

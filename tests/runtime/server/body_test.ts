@@ -1,12 +1,19 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { BodyReader } from "../../../runtime/server/body.ts";
-import { withLargeBody } from "../../../runtime/server/worker/large_body.ts";
+import { BodyOpener } from "../../../runtime/server/worker/large_body.ts";
+import { tempFolder } from "../../support/cli.ts";
 
 const MIB = 2 ** 20;
 
-function requestOf(chunks, headers = {}) {
-  const body = ReadableStream.from(chunks);
+function requestOf(chunks, headers = {}, isByteStream = false) {
+  const start = (controller) => {
+    for (const chunk of chunks) controller.enqueue(chunk);
+    controller.close();
+  };
+  const body = isByteStream
+    ? new ReadableStream({ type: "bytes", start })
+    : ReadableStream.from(chunks);
   return new Request("http://localhost/apply", { method: "POST", body, headers });
 }
 
@@ -14,17 +21,35 @@ Deno.test("a body reaches the worker's buffer whole, wherever its chunks end", a
   const sizes = fc.array(fc.constantFrom(1, 1000, MIB - 1, MIB, MIB + 1), { maxLength: 3 });
   const noise = new Uint8Array(5 * MIB).map((_, i) => i % 251);
   await fc.assert(
-    fc.asyncProperty(sizes, async (sizes) => {
+    fc.asyncProperty(sizes, fc.boolean(), fc.boolean(), async (sizes, stated, isByteStream) => {
       let end = 0;
-      const chunks = [MIB, ...sizes].map((size) => noise.slice(end, end += size));
-      const body = await new BodyReader(end).read(requestOf(chunks));
-      assert.equal(body.parts.length, 1);
-      await withLargeBody(body.spooled, body.parts[0], (bytes) => {
-        assert.deepEqual(bytes, noise.subarray(0, end));
-      });
+      const chunks = [...sizes, MIB + 1].map((size) => noise.slice(end, end += size));
+      const headers = stated ? { "content-length": `${end}` } : {};
+      const body = await new BodyReader(end).read(requestOf(chunks, headers, isByteStream));
+      assert.equal(body.parts.length, 0);
+      using opened = new BodyOpener().open(body.spooled, new Uint8Array());
+      assert.deepEqual(opened.whole(), noise.subarray(0, end));
       body.release();
     }),
-    { seed: 3, numRuns: 12 },
+    { seed: 3, numRuns: 24 },
+  );
+});
+
+Deno.test("any range of a body reads alike, wherever the disk stopped taking it", async () => {
+  const bytes = new Uint8Array(300).map((_, i) => i % 251);
+  using folder = tempFolder();
+  const place = fc.nat(bytes.length);
+  await fc.assert(
+    fc.property(place, place, place, (size, a, b) => {
+      const path = folder.join("body");
+      // A write that fails may leave a part of its block.
+      Deno.writeFileSync(path, Uint8Array.of(...bytes.subarray(0, size), 7, 7, 7));
+      using body = new BodyOpener().open({ path, size }, bytes.subarray(size));
+      const target = new Uint8Array(Math.abs(a - b));
+      body.readInto(target, Math.min(a, b));
+      assert.deepEqual(target, bytes.subarray(Math.min(a, b), Math.max(a, b)));
+    }),
+    { seed: 3 },
   );
 });
 

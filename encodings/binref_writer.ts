@@ -1,5 +1,6 @@
 import { join, relative, sep } from "node:path";
 import { resolveInside } from "./confine.ts";
+import { reserveSpace } from "./disk_space.ts";
 import { EncodingError } from "./errors.ts";
 
 export interface BinrefOptions {
@@ -39,6 +40,7 @@ export class BinrefWriter {
       if (this.#file === undefined || this.#size > maxFileBytes) {
         this.#startFile(resolveInside(baseDir, subfolder));
       }
+      reserveSpace(this.#created.at(-1)!, this.#size, bytes.length);
       for (let done = 0; done < bytes.length;) {
         const count = this.#file!.writeSync(bytes.subarray(done, done + LARGEST_WRITE));
         if (count === 0) throw new Error("The disk accepts no more data");

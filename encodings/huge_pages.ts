@@ -3,6 +3,7 @@
  * pages only to those who ask, this asks for each large array, as NumPy does. These are hints for
  * memory that has not been written yet: they change no content, and never fail.
  */
+import { libc } from "./libc.ts";
 
 const HUGE_PAGE = 2 ** 21;
 const MADV_HUGEPAGE = 14;
@@ -10,25 +11,20 @@ const MADV_POPULATE_WRITE = 23;
 /** A smaller array usually gets memory that the process has touched before. */
 const FRESH_FROM_BYTES = 2 ** 25;
 
-const MADVISE = { name: "madvise", parameters: ["usize", "usize", "i32"], result: "i32" } as const;
-const SYMBOLS = { advise: MADVISE, adviseOnThread: { ...MADVISE, nonblocking: true } } as const;
-
-let libc: Deno.DynamicLibrary<typeof SYMBOLS>["symbols"] | null | undefined;
-
 export function preferHugePages<View extends ArrayBufferView>(view: View): View {
-  if (view.byteLength >= 2 * HUGE_PAGE && loadLibc()) libc!.advise(...pagesOf(view), MADV_HUGEPAGE);
+  if (view.byteLength >= 2 * HUGE_PAGE) libc()?.madvise(...pagesOf(view), MADV_HUGEPAGE);
   return view;
 }
 
 /** Has another core clear the pages of `view`, ahead of a caller that is about to fill them all. */
 export function clearPagesAhead(view: ArrayBufferView): void {
-  if (view.byteLength < FRESH_FROM_BYTES || navigator.hardwareConcurrency < 2 || !loadLibc()) {
+  if (view.byteLength < FRESH_FROM_BYTES || navigator.hardwareConcurrency < 2 || !libc()) {
     return;
   }
   const [start, length] = pagesOf(view);
   // The caller will be past the first pages before the thread has started.
   const lead = BigInt(HUGE_PAGE);
-  libc!.adviseOnThread(start + lead, length - lead, MADV_POPULATE_WRITE);
+  libc()!.madviseOnThread(start + lead, length - lead, MADV_POPULATE_WRITE);
 }
 
 /** The address and length of the whole huge pages within a view's buffer. */
@@ -37,18 +33,4 @@ function pagesOf({ buffer }: ArrayBufferView): [bigint, bigint] {
   const skipped = Number(-start & BigInt(HUGE_PAGE - 1));
   const length = Math.floor((buffer.byteLength - skipped) / HUGE_PAGE) * HUGE_PAGE;
   return [start + BigInt(skipped), BigInt(length)];
-}
-
-function loadLibc(): boolean {
-  if (libc !== undefined) return libc !== null;
-  libc = null;
-  // This layer also runs in a browser, and in programs that may not load native code.
-  if (globalThis.Deno?.build.os !== "linux") return false;
-  if (Deno.permissions.querySync({ name: "ffi" }).state !== "granted") return false;
-  try {
-    libc = Deno.dlopen("libc.so.6", SYMBOLS).symbols;
-  } catch {
-    // Another C library.
-  }
-  return libc !== null;
 }

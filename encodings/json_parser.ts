@@ -14,6 +14,7 @@ import {
 } from "./json_extents.ts";
 import { JsonScanner } from "./json_scanner.ts";
 import { BOX_WEIGHT, parseNatively, SLOT_WEIGHT } from "./native_json.ts";
+import { setOwn } from "./set_own.ts";
 import { decodeUtf8, describePosition } from "./text.ts";
 
 /** Text up to this length goes to JSON.parse in one piece; a longer buffer is left as bytes. */
@@ -249,17 +250,6 @@ export class JsonParser extends JsonScanner {
         "as {shape, dtype, data: {buffer, encoding}}",
     );
   }
-}
-
-/** Sets a key as JSON.parse does: `__proto__` is a key like any other. */
-function setOwn(object: Record<string, unknown>, key: string, value: unknown): void {
-  if (key !== "__proto__") object[key] = value;
-  else {Object.defineProperty(object, key, {
-      value,
-      enumerable: true,
-      writable: true,
-      configurable: true,
-    });}
 }
 
 /** Joins lists without growing one step by step, which takes half as much memory again. */

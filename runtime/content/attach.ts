@@ -1,8 +1,9 @@
 /** Puts values that arrive beside a request's JSON, by their paths, into its inputs. */
+import { setOwn } from "../../encodings/set_own.ts";
 import { ValidationError } from "../errors.ts";
 import { describeValue, makeIssue } from "../schemas/issues.ts";
 import { isRecord } from "../schemas/parse_containers.ts";
-import { type Key, ownValue, setOwn } from "../schemas/paths.ts";
+import { type Key, ownValue } from "../schemas/paths.ts";
 
 const SEGMENT = /(?:\[(\d+)\]|\{((?:[^}\\]|\\[^])*)\}|([^.]+))(?:\.(?!$)|$)/y;
 const LONGEST_PATH = 1024;

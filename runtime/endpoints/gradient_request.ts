@@ -1,4 +1,5 @@
 import { isNDArray, type NDArray } from "../../encodings/ndarray.ts";
+import { setOwn } from "../../encodings/set_own.ts";
 import type { Api } from "../project/load_api.ts";
 import { handlerValue, sizesOf } from "../schemas/arrays.ts";
 import type { ArraySpec, Field } from "../schemas/field.ts";
@@ -7,7 +8,7 @@ import { candidatesFor, locate } from "../schemas/locate.ts";
 import type { Parsed } from "../schemas/parse.ts";
 import { isRecord } from "../schemas/parse_containers.ts";
 import { decodeIn, reportRefusal } from "../schemas/parse_leaves.ts";
-import { differentiablePatterns, getAt, type Key, setOwn } from "../schemas/paths.ts";
+import { differentiablePatterns, getAt, type Key } from "../schemas/paths.ts";
 import type { Walk } from "../schemas/walk.ts";
 import { didYouMean } from "../suggest.ts";
 import type { GradientKeys } from "./table.ts";

@@ -1,7 +1,8 @@
 /** Copies of a handler's inputs: for each evaluation, and for other threads. */
 import { types } from "node:util";
+import { setOwn } from "../../encodings/set_own.ts";
 import { isTypedArray } from "../../encodings/storage.ts";
-import { type Key, setOwn } from "../schemas/paths.ts";
+import type { Key } from "../schemas/paths.ts";
 
 function isContainer(value: unknown): value is Record<Key, unknown> {
   if (typeof value !== "object" || value === null || types.isProxy(value)) return false;

@@ -1,9 +1,10 @@
 import { isNDArray } from "../../encodings/ndarray.ts";
+import { setOwn } from "../../encodings/set_own.ts";
 import { didYouMean } from "../suggest.ts";
 import { type Field, type FieldOf, mayBeAbsent } from "./field.ts";
 import { describeValue, shorten } from "./issues.ts";
 import { parsePlain } from "./parse_leaves.ts";
-import { type Key, ownValue, setOwn } from "./paths.ts";
+import { type Key, ownValue } from "./paths.ts";
 import type { ParseField, Parsing, Walk } from "./walk.ts";
 import { outOfRange } from "./zod_issues.ts";
 

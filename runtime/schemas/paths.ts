@@ -2,6 +2,7 @@
  * Paths name the arrays of a payload: a field `a.b`, a list item `a.[0]`, a record entry `a.{key}`.
  * A backslash escapes a brace or a backslash in a key.
  */
+import { setOwn } from "../../encodings/set_own.ts";
 import { childrenOf, type Field, type FieldOf } from "./field.ts";
 
 /** A step into a value: a field or record key, or a list index. */
@@ -122,15 +123,6 @@ export function withValueAt(root: unknown, keys: readonly Key[], value: unknown)
 export function ownValue(object: object, key: Key): unknown {
   if (key in Object.prototype && !Object.hasOwn(object, key)) return undefined;
   return (object as Record<Key, unknown>)[key];
-}
-
-/** `object[key] = value`, with `__proto__` an ordinary key. */
-export function setOwn(object: object, key: Key, value: unknown): void {
-  if (key !== "__proto__") (object as Record<Key, unknown>)[key] = value;
-  else {
-    const property = { value, enumerable: true, writable: true, configurable: true };
-    Object.defineProperty(object, key, property);
-  }
 }
 
 function isSequence(value: unknown): value is { length: number; at(index: number): unknown } {

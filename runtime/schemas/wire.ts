@@ -1,8 +1,9 @@
 import { decodeArray } from "../../encodings/decode_array.ts";
 import { isNDArray } from "../../encodings/ndarray.ts";
+import { setOwn } from "../../encodings/set_own.ts";
 import type { Field, ParseContext } from "./field.ts";
 import type { Parsed } from "./parse.ts";
-import { getAt, ownValue, setOwn } from "./paths.ts";
+import { getAt, ownValue } from "./paths.ts";
 
 /**
  * Turns parsed outputs into what the caller gets, in place: scalars become arrays of rank 0, custom

@@ -151,3 +151,13 @@ Deno.test("an array whose pages another core clears is read whole", async () => 
     assert.deepEqual(read.data, data);
   });
 });
+
+Deno.test("arrays whose space is reserved lie end to end, in a file of just their size", async () => {
+  await withFolder((baseDir) => {
+    const arrays = [3, 5e6 + 1, 7, 6e6].map((size) => new Uint8Array(size).map((_, i) => size + i));
+    const written = write(arrays, { baseDir });
+    const [name] = namesIn(baseDir);
+    assert.equal(Deno.statSync(`${baseDir}/${name}`).size, 11e6 + 11);
+    assert.deepEqual(written.map((array) => decodeArray(array, ANY, { baseDir }).data), arrays);
+  });
+});

@@ -2,6 +2,7 @@ import { dirname } from "node:path";
 import { resolveInside } from "../encodings/confine.ts";
 import { type Format, writePayload } from "../encodings/payload_writer.ts";
 import { messageOf, UsageError, UserError } from "../runtime/errors.ts";
+import { replaceFile } from "../runtime/replace_file.ts";
 import type { Settings } from "../runtime/settings/settings.ts";
 import { writeStdout } from "../runtime/runs/streams.ts";
 import { isFolder } from "../runtime/stat.ts";
@@ -37,26 +38,18 @@ export function writeResult(value: unknown, settings: Settings, format: Format =
   references.forEach((chunk) => writeStdout(chunk));
 }
 
-/** The file appears under its name only once all of it is written. */
 function writeWhole(path: string, chunks: Iterable<Uint8Array>): void {
-  const partial = `${path}.${crypto.randomUUID()}.partial`;
   try {
     Deno.mkdirSync(dirname(path), { recursive: true });
-    {
-      using file = Deno.openSync(partial, { write: true, createNew: true });
+    replaceFile(path, (draft) => {
+      using file = Deno.openSync(draft, { write: true, createNew: true });
       for (const chunk of chunks) {
         for (let offset = 0; offset < chunk.length;) {
           offset += file.writeSync(chunk.subarray(offset));
         }
       }
-    }
-    Deno.renameSync(partial, path);
+    });
   } catch (cause) {
-    try {
-      Deno.removeSync(partial);
-    } catch {
-      // It was never made.
-    }
     throw new UserError(`Cannot write ${path}: ${messageOf(cause)}`);
   }
 }

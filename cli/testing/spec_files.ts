@@ -1,8 +1,8 @@
 /** Finds, reads and rewrites spec files. */
 import { Buffer } from "node:buffer";
-import { rmSync } from "node:fs";
-import { dirname, join, resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { systemReason, UsageError, UserError } from "../../runtime/errors.ts";
+import { replaceFile } from "../../runtime/replace_file.ts";
 
 /** The files that `places` name. Subfolders hold the tests' data, so they are not searched. */
 export function findSpecFiles(places: readonly string[]): string[] {
@@ -40,18 +40,15 @@ export function replaceSpecFile(file: string, before: Uint8Array, after: Uint8Ar
     throw new UserError(`${file} was edited while its test ran, so it is left as it is`);
   }
   const path = Deno.realPathSync(file);
-  const partial = join(dirname(path), `.${crypto.randomUUID()}.partial`);
   try {
-    Deno.writeFileSync(partial, after, { createNew: true });
-    {
-      using written = Deno.openSync(partial, { write: true });
+    replaceFile(path, (draft) => {
+      Deno.writeFileSync(draft, after, { createNew: true });
+      using written = Deno.openSync(draft, { write: true });
       written.syncSync();
-    }
-    const { mode } = Deno.statSync(path);
-    if (mode !== null && Deno.build.os !== "windows") Deno.chmodSync(partial, mode);
-    Deno.renameSync(partial, path);
+      const { mode } = Deno.statSync(path);
+      if (mode !== null && Deno.build.os !== "windows") Deno.chmodSync(draft, mode);
+    });
   } catch (cause) {
-    rmSync(partial, { force: true });
     throw new UserError(`Cannot write ${file}: ${systemReason(cause)}`);
   }
 }

@@ -2,6 +2,7 @@ import { basename, join } from "node:path";
 import { StorageError } from "../../encodings/binref_writer.ts";
 import type { Call, Context } from "../endpoints/call.ts";
 import { messageOf, systemReason } from "../errors.ts";
+import { replaceFile } from "../replace_file.ts";
 import { statOptional } from "../stat.ts";
 import { printDiagnostic } from "./streams.ts";
 
@@ -106,17 +107,8 @@ export class RunFolder implements Recorder {
     }
   }
 
-  /** Writes under another name first, so that a reader never sees half a file. */
   #replace(name: string, fill: (draft: string) => void): void {
-    this.write(name, (path) => {
-      const draft = join(this.path, `.${crypto.randomUUID()}.partial`);
-      try {
-        fill(draft);
-        Deno.renameSync(draft, path);
-      } finally {
-        removeIfThere(draft);
-      }
-    });
+    this.write(name, (path) => replaceFile(path, fill));
   }
 
   /** One-shot calls and repeated run ids share a folder, which describes the latest of them. */

@@ -3,9 +3,9 @@
  * SHA-256, and then a structured clone. One of another version, or a damaged one, counts as absent.
  */
 import { createHash } from "node:crypto";
-import { dirname, join } from "node:path";
 import { deserialize, serialize } from "node:v8";
 import { messageOf, UserError } from "../../../errors.ts";
+import { replaceFile } from "../../../replace_file.ts";
 
 /** Raise it when a record, or what a plan means, changes. */
 export const FORMAT_VERSION = 1;
@@ -18,11 +18,11 @@ function headerOf(body: Uint8Array): Uint8Array {
 /** The file appears whole or not at all. Its folder must exist: a removed batch stays removed. */
 export function writeRecord(path: string, value: unknown): void {
   const body = serialize(value);
-  const draft = join(dirname(path), `.${crypto.randomUUID()}.partial`);
   try {
-    Deno.writeFileSync(draft, headerOf(body));
-    Deno.writeFileSync(draft, body, { append: true });
-    Deno.renameSync(draft, path);
+    replaceFile(path, (draft) => {
+      Deno.writeFileSync(draft, headerOf(body));
+      Deno.writeFileSync(draft, body, { append: true });
+    });
   } catch (cause) {
     throw new UserError(`Cannot write ${path}: ${messageOf(cause)}`, { cause });
   }

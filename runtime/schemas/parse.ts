@@ -1,11 +1,15 @@
+import { RawBuffer } from "../../encodings/json_parser.ts";
+import { withOrdinaryBuffers } from "../../encodings/raw_buffers.ts";
 import { type Issue, UserError } from "../errors.ts";
 import { childrenOf, type Field, type FieldOf, type Mode, type ParseContext } from "./field.ts";
 import { parseList, parseObject, parseRecord } from "./parse_containers.ts";
-import { parseArray, parseCustom, parsePlain, runChecks } from "./parse_leaves.ts";
+import { parseArray, parseCustom, parsePlain, reportRefusal, runChecks } from "./parse_leaves.ts";
 import { parseUnion } from "./parse_union.ts";
 import type { Key } from "./paths.ts";
 import { bindSizes, type NamedSizes } from "./sizes.ts";
 import { type Leaf, type Parsing, Walk } from "./walk.ts";
+
+const SINGLE_VALUES = new Set(["string", "number", "bigint", "boolean", "literal", "enum", "null"]);
 
 export interface ParseOptions {
   /** `values` by default. */
@@ -87,7 +91,20 @@ function* parseField(field: Field, sent: unknown, walk: Walk): Parsing {
   return yield* runChecks(field, value, walk);
 }
 
+/** Leaves out single values, so that trying them in a union costs a large array nothing. */
+function mayTakeEnvelope(field: Field): boolean {
+  return field.kind === "plain" && !SINGLE_VALUES.has(field.schema._zod.def.type);
+}
+
 function* parseContent(field: Field, sent: unknown, walk: Walk): Parsing {
+  // An envelope that is not read as an array must not show the author a buffer left unparsed.
+  if (sent instanceof RawBuffer || (walk.context.side === "input" && mayTakeEnvelope(field))) {
+    try {
+      sent = withOrdinaryBuffers(sent);
+    } catch (error) {
+      return reportRefusal(error, sent, walk);
+    }
+  }
   switch (field.kind) {
     case "array":
       return parseArray(field, sent, walk);

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { array, ndarray, scalar, z } from "tesseract";
+import { readPayload } from "../../../encodings/payload_reader.ts";
 import { received, refusal } from "../../support/api.ts";
 
 const vector = array([null], "float64");
@@ -232,4 +233,24 @@ Deno.test("a default that breaks a named size is named as the default", async ()
 Deno.test("a message says what kind of object arrived", async () => {
   const [{ msg }] = await refusal(received(z.object({}), (function* () {})()));
   assert.match(msg, /got a Generator$/);
+});
+
+Deno.test("a large envelope in a field that is no array arrives as the JSON that was sent", async () => {
+  const read = (text) => readPayload(Uint8Array.from(text, (c) => c.charCodeAt(0)));
+  for (
+    const [buffer, type] of [["QUJD".repeat(3e4), z.string()], [
+      Array(5e4).fill(1),
+      z.array(z.int()),
+    ]]
+  ) {
+    const envelope = { shape: [1], dtype: "uint8", data: { buffer, encoding: "any" } };
+    const spelt = z.looseObject({ data: z.looseObject({ buffer: type }) });
+    const schema = z.object({ any: z.any(), record: z.record(z.string(), z.unknown()), spelt });
+    const inputs = { any: [{ deep: envelope }], record: envelope, spelt: envelope };
+    const text = JSON.stringify(inputs);
+    assert.deepEqual(await received(schema, read(text)), inputs);
+
+    const damaged = read(text.replace(/QUJD|1,1/, (found) => found + "\xff"));
+    assert.deepEqual(await refused(schema, damaged), [["value_error", "any"]]);
+  }
 });

@@ -1,5 +1,6 @@
 import { base64Pieces } from "./base64.ts";
 import { type BinrefOptions, BinrefWriter } from "./binref_writer.ts";
+import type { TypedArray } from "./dtypes.ts";
 import { describe, EncodingError } from "./errors.ts";
 import { ELEMENTS_PER_PIECE, jsonBufferPieces, numberToJson } from "./json_buffer_writer.ts";
 import { DEEPEST_NESTING } from "./limits.ts";
@@ -223,13 +224,13 @@ class Outline {
       `{"object_type":"array","shape":[${array.shape}],"dtype":"${array.dtype}","data":{"buffer":`,
     );
     if (format === "json") {
-      this.#addPieces(jsonBufferPieces(array), array.data.length);
+      this.#addPieces(jsonBufferPieces(array), array.data);
       return this.#add(`,"encoding":"json"}}`);
     }
     const bytes = compression ? compressFrame(bytesOf(array.data)) : bytesOf(array.data);
     if (format === "json+base64") {
       this.#add('"');
-      this.#addPieces(base64Pieces(bytes), bytes.length, 4 * Math.ceil(bytes.length / 3));
+      this.#addPieces(base64Pieces(bytes), bytes, 4 * Math.ceil(bytes.length / 3));
       this.#add(`","encoding":"base64"`);
     } else {
       const place = this.#binrefWriter().append(bytes);
@@ -239,8 +240,9 @@ class Outline {
     this.#add(compression ? `,"compression":"lz4"}}` : "}}");
   }
 
-  #addPieces(pieces: Pieces, size: number, length?: number): void {
-    if (size > 256) this.#defer(pieces, length);
+  /** The pieces of a short `source` are all text. */
+  #addPieces(pieces: Pieces, source: TypedArray, length?: number): void {
+    if (source.length > 256) this.#defer(whileWhole(source, source.length, pieces), length);
     else for (const piece of pieces) this.#add(piece as string);
   }
 
@@ -250,6 +252,23 @@ class Outline {
       throw new EncodingError("value_error", "The json+binref format needs an output folder");
     }
     return this.#files ??= new BinrefWriter(binref);
+  }
+}
+
+/** Memory can be taken from an array between two pieces, and its elements then read as nothing. */
+function* whileWhole(source: TypedArray, length: number, pieces: Pieces): Pieces {
+  const requireWhole = () => {
+    if (source.length === length) return;
+    throw new EncodingError(
+      "value_error",
+      "An array was transferred or resized while it was being written, as happens when a " +
+        "WebAssembly memory grows. Return a copy of it",
+    );
+  };
+  requireWhole();
+  for (const piece of pieces) {
+    yield piece;
+    requireWhole();
   }
 }
 

@@ -154,3 +154,15 @@ Deno.test("a fault late in the value is thrown before the first chunk", () => {
   const chunks = writePayload([new Uint8Array(3e6), wrong], { format: "json+base64" });
   refuses(() => chunks.next(), "array_shape_mismatch");
 });
+
+Deno.test("an array that loses its memory while it is written is an error, not a short result", () => {
+  for (const format of ["json", "json+base64"]) {
+    for (const chunksTaken of [0, 2]) {
+      const memory = new WebAssembly.Memory({ initial: 40 });
+      const { chunks } = planPayload({ y: new Float64Array(memory.buffer).fill(0.5) }, { format });
+      for (let i = 0; i < chunksTaken; i++) chunks.next();
+      memory.grow(1);
+      assert.throws(() => [...chunks], /transferred or resized while it was being written/);
+    }
+  }
+});

@@ -6,6 +6,8 @@ export const STALL_MS = 60_000;
 const LARGEST_BLOCK = 2 ** 19;
 /** Less than this waits for more, so that a trickle does not become countless blocks. */
 const LEAST_BLOCK = 2 ** 16;
+/** Reads that find bytes waiting give nothing else a turn, so they pause this often. */
+const LONGEST_TURN_MS = 20;
 
 type Block = Uint8Array<ArrayBuffer>;
 
@@ -30,7 +32,7 @@ export async function* blocksOf(
   }, 1000);
   try {
     let block = new Uint8Array(new ArrayBuffer(LARGEST_BLOCK), 0, 0);
-    for (let ended = false; !ended;) {
+    for (let ended = false, turnBegan = heardAt; !ended;) {
       const before = block.length;
       block = await extend(block);
       if (stalled) throw new HttpError(408, `No part of the body came for ${STALL_MS / 1000} s`);
@@ -40,6 +42,10 @@ export async function* blocksOf(
         block = block.subarray(0, 0);
       }
       heardAt = performance.now();
+      if (ended || heardAt - turnBegan < LONGEST_TURN_MS) continue;
+      // setImmediate is not enough to let other connections in.
+      await new Promise((resolve) => setTimeout(resolve, 1));
+      turnBegan = performance.now();
     }
     block.buffer.transfer(0);
   } finally {

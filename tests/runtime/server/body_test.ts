@@ -66,3 +66,16 @@ Deno.test("a body shorter than its stated length is not taken for whole", async 
   const request = requestOf([new Uint8Array(2 * MIB)], { "content-length": `${3 * MIB}` });
   await assert.rejects(new BodyReader(4 * MIB).read(request), { status: 499 });
 });
+
+Deno.test("a sender that is always ahead leaves the server turns for other work", async () => {
+  let othersRan = false, sent = 0;
+  setTimeout(() => othersRan = true, 0);
+  function* slowToTake() {
+    for (; !othersRan && sent < 200; sent++) {
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
+      yield new Uint8Array(1000);
+    }
+  }
+  await new BodyReader(MIB).read(requestOf(slowToTake()));
+  assert.ok(sent < 200);
+});

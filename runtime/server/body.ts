@@ -25,6 +25,8 @@ export interface Body {
 
 /** Reads request bodies, within a limit on each and a budget for all the large ones that wait. */
 export class BodyReader {
+  /** Set once the server is shutting down, when Deno cuts off the bodies that are arriving. */
+  closing = false;
   readonly #limit: number;
   #budget: number;
 
@@ -51,9 +53,9 @@ export class BodyReader {
       const bytes = await request.bytes();
       return { parts: [bytes], size: bytes.length };
     } catch (error) {
-      throw error instanceof HttpError
-        ? error
-        : new HttpError(CLIENT_LEFT, "The body was cut short");
+      if (error instanceof HttpError) throw error;
+      if (this.closing) throw unavailable("The server is shutting down");
+      throw new HttpError(CLIENT_LEFT, "The body was cut short");
     }
   }
 

@@ -50,6 +50,7 @@ export async function startServer(settings: Settings): Promise<Server> {
     prefix,
     async close() {
       background.dispose();
+      bodies.closing = true;
       await Promise.all([http.shutdown(), jobs.drain()]);
       // A request that was in flight may have added one.
       await jobs.drain();

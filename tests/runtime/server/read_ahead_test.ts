@@ -18,6 +18,10 @@ async function beginUpload({ url }, seed) {
   await writer.write(body.subarray(0, 3e6));
   return {
     hangUp: () => connection.close(),
+    /** Reads the start of an answer that has come early, and hangs up. */
+    async earlyAnswer() {
+      for await (const bytes of connection.readable) return new TextDecoder().decode(bytes);
+    },
     /** Checks the answer, and gives the pid of its worker. */
     async finish() {
       await writer.write(body.subarray(3e6));
@@ -77,6 +81,13 @@ Deno.test("a body that is still arriving", { ignore: Deno.build.os !== "linux" }
     await eventually(() => !isRunning(pid));
     await server.logged(/while idle/);
     assert.notEqual(await upload.finish(), pid);
+  });
+
+  await t.step("is told to try again by a server that shuts down", async () => {
+    const upload = await beginUpload(server, 7);
+    await eventually(() => folder.list().some((name) => name.startsWith("tesseract-body-")));
+    server.kill();
+    assert.match(await upload.earlyAnswer(), /^HTTP\/1.1 503.*retry-after/s);
   });
 
   await eventually(() => !folder.list().some((name) => name.startsWith("tesseract-body-")));

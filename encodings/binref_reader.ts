@@ -52,9 +52,9 @@ export function readBinref({ path, offset }: Binref, length: number, root: Binre
     if (!isFile) throw decodeError(`The binref ${describe(path)} is not a regular file`);
     if (offset + length > size) throw tooShort(size);
 
+    using file = Deno.openSync(location);
     const target = allocateBytes(length);
     clearPagesAhead(target);
-    using file = Deno.openSync(location);
     file.seekSync(offset, Deno.SeekMode.Start);
     for (let done = 0; done < length;) {
       const count = file.readSync(target.subarray(done, done + LARGEST_READ));

@@ -29,7 +29,7 @@ const lenientUtf8 = new TextDecoder();
  * rather than searched: valid base64 has no quote. Whether it is a buffer is for the parser to say.
  */
 export class BufferFinder {
-  readonly candidates: Candidate[] = [];
+  readonly #candidates: Candidate[] = [];
   readonly #stored: StoredBytes;
   #offset = 0;
   #lastQuote = 0;
@@ -52,9 +52,18 @@ export class BufferFinder {
     }
   }
 
+  get candidates(): readonly Candidate[] {
+    return this.#candidates;
+  }
+
+  /** Leaves what was decoded to the payload's reader, out of the reach of `discard`. */
+  handOver(): void {
+    this.#candidates.length = 0;
+  }
+
   /** Frees what was decoded for a payload that will not be read. */
   discard(): void {
-    for (const { decoded } of this.candidates) free(decoded);
+    for (const { decoded } of this.#candidates.splice(0)) free(decoded);
     free(this.#decoding);
   }
 
@@ -68,7 +77,7 @@ export class BufferFinder {
     if (
       closing - opening >= PIECE_BYTES && this.#textBefore(opening).endsWith('"buffer":') &&
       this.#byteAt(closing - 1) !== BACKSLASH
-    ) this.candidates.push({ start: opening, end: closing + 1 });
+    ) this.#candidates.push({ start: opening, end: closing + 1 });
     if (!this.#misled) this.#beginDecoding();
   }
 
@@ -95,7 +104,7 @@ export class BufferFinder {
     } else if (end < closing) {
       this.#offset = end;
     } else {
-      this.candidates.push({ start: this.#lastQuote, end: closing + 1, decoded });
+      this.#candidates.push({ start: this.#lastQuote, end: closing + 1, decoded });
       this.#decoding = undefined;
       this.#lastQuote = closing;
       this.#offset = closing + 1;

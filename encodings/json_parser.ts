@@ -203,6 +203,7 @@ export class JsonParser extends JsonScanner {
     // Keys come in any order, so only now can we tell whether that was an envelope's buffer.
     const { data } = object;
     if (isRecord(data) && data.buffer instanceof RawBuffer && !isEnvelope(object)) {
+      // Of a buffer that was left out there is nothing here to read, so this then throws.
       const resume = this.position;
       this.position = data.buffer.start;
       data.buffer = this.readValue();

@@ -37,9 +37,13 @@ export class StoredPayload {
   read(limits: Limits): unknown {
     this.#finder.advance(this.#stored.length);
     const outlined = this.#readOutline(Math.min(limits.maxDepth, DEEPEST_NESTING));
-    if (!outlined) this.discard();
-    this.#finder.candidates.length = 0;
-    return outlined ? outlined.value : readPayload(this.#stored.whole(), limits);
+    if (outlined) {
+      this.#finder.handOver();
+      return outlined.value;
+    }
+    // A fault, or a large json buffer beside the base64: start again, from the whole text.
+    this.discard();
+    return readPayload(this.#stored.whole(), limits);
   }
 
   /** The payload, unless it has a fault or the candidates are not just its large buffers. */

@@ -33,6 +33,7 @@ export interface Call {
   readonly context: Context;
   /** The folder for this call's logs and binrefs. It exists once something is written there. */
   readonly runPath: string;
+  /** Set if no earlier call can have used `runPath`. */
   readonly isNewRun?: boolean;
   /** Set for an evaluation within a gradient, which records no metrics. */
   readonly perturbed?: boolean;

@@ -77,6 +77,7 @@ export class Slot {
   }
 
   give(call: PendingCall): void {
+    // What the worker has read ahead is kept only if it is this call's body.
     if (this.follower !== call.body.follower) this.#stopFollowing();
     this.follower = undefined;
     const id = this.#finished + this.calls.length;

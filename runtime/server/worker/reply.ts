@@ -38,8 +38,7 @@ export class Reply {
     const { chunks, length } = planPayload(value, this.#writing);
     for (const chunk of chunks) {
       if (held) {
-        const total = this.#head && length();
-        if (total) this.#head!.headers["content-length"] = String(total);
+        this.#announceLength(length);
         await this.#piece(held, {});
         // Frees it at once, for the next chunk to use.
         (held.buffer as ArrayBuffer).transfer(0);
@@ -71,6 +70,13 @@ export class Reply {
   note(name: EventName, data: unknown): void {
     if (this.#midEvent) return;
     this.#piece(encoder.encode(eventFrame(this.#stream!, name).join(JSON.stringify(data))), {});
+  }
+
+  /** Only the first piece can say it, and a response of one piece needs no telling. */
+  #announceLength(length: () => number | undefined): void {
+    if (!this.#head) return;
+    const total = length();
+    if (total !== undefined) this.#head.headers["content-length"] = String(total);
   }
 
   #piece(bytes: Uint8Array, flags: Pick<Piece, "last" | "midEvent">): Promise<void> {

@@ -1,27 +1,36 @@
-/** The C library, for hints that Deno has no call for. Nothing may depend on its being there. */
+/** The C library, for what Deno has no call for. Nothing may depend on its being there. */
+import { OS } from "./system.ts";
 
-const SYMBOLS = {
+const LIBRARIES: Partial<Record<string, string>> = {
+  linux: "libc.so.6",
+  darwin: "/usr/lib/libSystem.B.dylib",
+};
+
+/** Undefined on Windows, in a browser, and where this program may not load native code. */
+export function openLibc<const Symbols extends Deno.ForeignLibraryInterface>(
+  symbols: Symbols,
+): Deno.DynamicLibrary<Symbols>["symbols"] | undefined {
+  const library = LIBRARIES[OS];
+  if (!library || Deno.permissions.querySync({ name: "ffi" }).state !== "granted") return undefined;
+  try {
+    return Deno.dlopen(library, symbols).symbols;
+  } catch {
+    // A C library of another name.
+    return undefined;
+  }
+}
+
+const HINTS = {
   madvise: { parameters: ["usize", "usize", "i32"], result: "i32" },
   open: { parameters: ["buffer", "i32"], result: "i32" },
   fallocate64: { parameters: ["i32", "i32", "i64", "i64"], result: "i32" },
   close: { parameters: ["i32"], result: "i32" },
 } as const;
 
-type Libc = Deno.DynamicLibrary<typeof SYMBOLS>["symbols"];
+let hints: Deno.DynamicLibrary<typeof HINTS>["symbols"] | null | undefined;
 
-let loaded: Libc | null | undefined;
-
-/** glibc on Linux, if this program may load native code. */
-export function libc(): Libc | null {
-  if (loaded !== undefined) return loaded;
-  loaded = null;
-  // This layer also runs in a browser.
-  if (globalThis.Deno?.build.os !== "linux") return null;
-  if (Deno.permissions.querySync({ name: "ffi" }).state !== "granted") return null;
-  try {
-    loaded = Deno.dlopen("libc.so.6", SYMBOLS).symbols;
-  } catch {
-    // Another C library.
-  }
-  return loaded;
+/** glibc's calls that tell Linux how memory and files will be used. */
+export function libc(): Deno.DynamicLibrary<typeof HINTS>["symbols"] | null {
+  if (hints === undefined) hints = OS === "linux" && openLibc(HINTS) || null;
+  return hints;
 }

@@ -1,4 +1,5 @@
 import { UserError } from "../errors.ts";
+import { openLibc } from "../libc.ts";
 import { OS } from "../system.ts";
 
 export type Write = (bytes: Uint8Array) => number;
@@ -11,10 +12,8 @@ const SYMBOLS = {
   write: { parameters: ["i32", "buffer", "usize"], result: "isize" },
 } as const;
 
-const PLATFORMS: Partial<Record<string, { library: string; closeOnExec: bigint }>> = {
-  linux: { library: "libc.so.6", closeOnExec: 0x5451n },
-  darwin: { library: "/usr/lib/libSystem.B.dylib", closeOnExec: 0x20006601n },
-};
+/** The ioctl that closes a descriptor in child processes. */
+const FIOCLEX = OS === "darwin" ? 0x20006601n : 0x5451n;
 
 /** Deno opens its own copies of the standard streams among the first few descriptors. */
 const LAST_COPY = 31;
@@ -25,13 +24,12 @@ const POLLOUT = 4;
  * nothing where libc is out of reach, as on Windows, or where the two streams are one anyway.
  */
 export function divertStdout(): Write | undefined {
-  const platform = PLATFORMS[OS];
   const stdout = identityOf(1);
-  if (!platform || (stdout && stdout === identityOf(2))) return undefined;
-  const libc = openLibc(platform.library);
+  if (stdout && stdout === identityOf(2)) return undefined;
+  const libc = openLibc(SYMBOLS);
   const saved = libc?.dup(1) ?? -1;
   if (!libc || saved < 0) return undefined;
-  libc.ioctl(saved, platform.closeOnExec);
+  libc.ioctl(saved, FIOCLEX);
   libc.dup2(2, 1);
   // A child that inherits stdout gets Deno's copy. An earlier match may be the copy of stdin.
   for (let copy = LAST_COPY; stdout && copy > 2; copy--) {
@@ -49,15 +47,6 @@ export function divertStdout(): Write | undefined {
     }
     throw new UserError("Cannot write the result to stdout: it is closed, or its disk is full");
   };
-}
-
-function openLibc(library: string) {
-  if (Deno.permissions.querySync({ name: "ffi" }).state !== "granted") return undefined;
-  try {
-    return Deno.dlopen(library, SYMBOLS).symbols;
-  } catch {
-    return undefined;
-  }
 }
 
 function identityOf(descriptor: number): string | undefined {

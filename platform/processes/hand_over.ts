@@ -1,6 +1,5 @@
-import { IS_WINDOWS, OS } from "../system.ts";
-
-const LIBC: Record<string, string> = { linux: "libc.so.6", darwin: "libSystem.B.dylib" };
+import { openLibc } from "../libc.ts";
+import { IS_WINDOWS } from "../system.ts";
 
 /** Runs `command` in this process's place, or else as a child whose exit code it returns. */
 export async function handOver(command: string[]): Promise<number> {
@@ -15,13 +14,8 @@ export async function handOver(command: string[]): Promise<number> {
 function replaceProcess(command: string[]): void {
   const strings = command.map((word) => new TextEncoder().encode(`${word}\0`));
   const addresses = strings.map((bytes) => Deno.UnsafePointer.value(Deno.UnsafePointer.of(bytes)));
-  try {
-    const execv = { parameters: ["buffer", "buffer"], result: "i32" } as const;
-    const libc = Deno.dlopen(LIBC[OS], { execv });
-    libc.symbols.execv(strings[0], BigUint64Array.of(...addresses, 0n));
-  } catch {
-    // Windows, or a C library of another name.
-  }
+  const libc = openLibc({ execv: { parameters: ["buffer", "buffer"], result: "i32" } });
+  libc?.execv(strings[0], BigUint64Array.of(...addresses, 0n));
 }
 
 async function runAsChild([program, ...args]: string[]): Promise<number> {

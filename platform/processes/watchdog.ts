@@ -1,5 +1,6 @@
 /** A thread that ends the process on a signal which a busy main thread cannot hear. */
 
+import { openLibc } from "../libc.ts";
 import { IS_WINDOWS } from "../system.ts";
 
 export const STOP_SIGNALS: readonly [Deno.Signal, number][] = IS_WINDOWS
@@ -15,8 +16,7 @@ let exitCode = 1;
 function endProcess(): void {
   if (Deno.pid !== 1) return Deno.kill(Deno.pid, "SIGKILL");
   // A container's first process cannot be killed from inside, even by itself.
-  Deno.dlopen("libc.so.6", { _exit: { parameters: ["i32"], result: "void" } }).symbols
-    ._exit(exitCode);
+  openLibc({ _exit: { parameters: ["i32"], result: "void" } })?._exit(exitCode);
 }
 
 function killAfter(milliseconds: number): void {

@@ -1,10 +1,10 @@
-import { dirname, join } from "node:path";
+import { dirname } from "node:path";
 import { messageOf, UsageError, UserError } from "../platform/errors.ts";
-import { provideModels } from "../runtime/models/provide.ts";
+import { applyConfig } from "../runtime/client/apply_config.ts";
 import { isPython, resolveApiPath } from "../runtime/project/api_path.ts";
 import { relaunchForDependencies } from "../runtime/project/dependencies.ts";
 import { resolveSettings, type Settings } from "../runtime/settings/settings.ts";
-import { isFolder, statOptional } from "../platform/files/stat.ts";
+import { isFolder } from "../platform/files/stat.ts";
 
 /**
  * The settings of a Tesseract on this machine. If it has dependencies of its own, the whole command
@@ -28,18 +28,4 @@ export function prepareFolders({ inputPath, outputPath }: Settings): void {
   } catch (cause) {
     throw new UserError(`Cannot make the output folder ${outputPath}: ${messageOf(cause)}`);
   }
-}
-
-/** Gives a Tesseract the environment, models and settings that its image would have. */
-async function applyConfig(folder: string, given: Partial<Settings>): Promise<Partial<Settings>> {
-  if (!statOptional(join(folder, "tesseract_config.yaml"))) return {};
-  const { readConfig } = await import("../runtime/project/config.ts");
-  const { name, version, description, env, models, service } = readConfig(folder)!;
-  for (const [variable, value] of Object.entries(env)) {
-    if (!Deno.env.has(variable)) Deno.env.set(variable, value);
-  }
-  await provideModels(folder, models, resolveSettings({ given }));
-  const camelCase = (key: string) => key.replace(/_(.)/g, (_, letter) => letter.toUpperCase());
-  const served = Object.entries(service).map(([key, value]) => [camelCase(key), value]);
-  return { name, version, description, ...Object.fromEntries(served) };
 }

@@ -1,6 +1,5 @@
 /** A Tesseract in this process. */
 import { AsyncLocalStorage } from "node:async_hooks";
-import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { payloadBytes } from "../../encodings/json/payload_writer.ts";
@@ -13,7 +12,6 @@ import { messageOf, UsageError, UserError } from "../../platform/errors.ts";
 import { isRunId } from "../runs/run_id.ts";
 import { ValidationError } from "../schemas/errors.ts";
 import { type OpenApiDocument, openApiDocument } from "../openapi/document.ts";
-import { provideModels } from "../models/provide.ts";
 import { isPython, resolveApiPath } from "../project/api_path.ts";
 import { defineApi, loadApi } from "../project/load_api.ts";
 import { captureConsole } from "../runs/capture_console.ts";
@@ -25,6 +23,7 @@ import {
   type Settings,
 } from "../settings/settings.ts";
 import { didYouMean } from "../../platform/suggest.ts";
+import { applyConfig } from "./apply_config.ts";
 import { InvalidRequestError, TesseractError } from "./errors.ts";
 import type { CallProgress } from "./options.ts";
 import { parseAnswer } from "./payloads.ts";
@@ -103,7 +102,10 @@ async function load(source: string | URL | object, given: Partial<Settings>) {
     const configured = config && { name, version, description };
     return { settings: resolveSettings({ given: { ...given, apiPath: file }, configured }) };
   }
-  const configured = await applyConfig(dirname(file), given);
+  const all = await applyConfig(dirname(file), given, configuredVariables);
+  // The config's other settings, such as its timeout, are a server's.
+  const { name, version, description, maxBatchSize } = all;
+  const configured = { name, version, description, maxBatchSize };
   const settings = resolveSettings({ given: { ...given, apiPath }, configured });
   try {
     return { api: await loadApi(settings), settings };
@@ -115,27 +117,6 @@ async function load(source: string | URL | object, given: Partial<Settings>) {
       { cause },
     );
   }
-}
-
-/** Gives a Tesseract the name, environment and models that its image would have. */
-async function applyConfig(folder: string, given: Partial<Settings>): Promise<Partial<Settings>> {
-  if (!existsSync(join(folder, "tesseract_config.yaml"))) return {};
-  const { readConfig } = await import("../project/config.ts");
-  const { name, version, description, env, models, service } = readConfig(folder)!;
-  for (const [variable, value] of Object.entries(env)) {
-    if (!Deno.env.has(variable)) {
-      Deno.env.set(variable, value);
-      configuredVariables.add(variable);
-    } else if (configuredVariables.has(variable) && Deno.env.get(variable) !== value) {
-      throw new UserError(
-        `${name} and another Tesseract in this process set ${variable} to different values. ` +
-          "Serve one of them and use Tesseract.fromUrl",
-      );
-    }
-  }
-  await provideModels(folder, models, resolveSettings({ given }));
-  const maxBatchSize = service.max_batch_size;
-  return { name, version, description, ...maxBatchSize && { maxBatchSize } };
 }
 
 /** A copy that shares no memory with the handler, which may reuse its buffers. */

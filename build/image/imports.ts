@@ -6,6 +6,7 @@ import { type AnyNode, parse } from "acorn";
 import { full } from "acorn-walk";
 import { UserError } from "../../platform/errors.ts";
 import type { Manifests } from "../../runtime/project/manifests.ts";
+import { REMOTE } from "../../runtime/project/specifiers.ts";
 import { readText } from "./project_files.ts";
 import { statOptional } from "../../platform/files/stat.ts";
 
@@ -20,7 +21,6 @@ export interface ImportGraph {
 
 const SCRIPT = /\.[cm]?[jt]s$/;
 const RELATIVE = /^\.\.?\//;
-export const REMOTE = /^(npm|jsr|https?):/;
 
 export function followImports(entry: string, manifests: Manifests): ImportGraph {
   // The author's "tesseract" is for their editor; the image has its own.

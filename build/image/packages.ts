@@ -4,7 +4,7 @@ import type { Manifests } from "../../runtime/project/manifests.ts";
 import { mergedConfigFiles } from "../../runtime/project/merged_config.ts";
 import type { Environment } from "../engine/docker_config.ts";
 import { RUNTIME_FOLDER } from "./dockerfile.ts";
-import { REMOTE } from "./imports.ts";
+import { REMOTE } from "../../runtime/project/specifiers.ts";
 
 export interface Packages {
   /** The config, with the lock file and .npmrc if there is anything to install. */

@@ -2,9 +2,8 @@
 import { dirname, resolve } from "node:path";
 import { decodeText } from "../../encodings/text.ts";
 import { statOptional } from "../../platform/files/stat.ts";
-import { specifiersIn } from "./later_imports.ts";
+import { REMOTE, SCRIPT, specifiersIn } from "./specifiers.ts";
 
-const REMOTE = /^(npm|jsr|https?):/;
 const STATIC_REMOTE =
   /^\s*(?:import|export)\s*(?!\s*type\b)(?:[\w\s{},*$]+?\bfrom\s*)?["'](?:npm|jsr|https?):/m;
 const BLOCK_COMMENT = /^\s*\/\*[^]*?\*\//gm;
@@ -18,7 +17,7 @@ export function inlineImportsOf(file: string): "certain" | "possible" | undefine
   const files = new Set([file]);
   // A set's iterator also visits what is added on the way.
   for (const path of files) {
-    if (!/\.[cm]?[jt]sx?$/.test(path) || !statOptional(path)?.isFile) continue;
+    if (!SCRIPT.test(path) || !statOptional(path)?.isFile) continue;
     const text = decodeText(Deno.readFileSync(path));
     if (STATIC_REMOTE.test(text.replace(BLOCK_COMMENT, ""))) return "certain";
     for (const specifier of specifiersIn(text)) {

@@ -3,10 +3,9 @@ import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { pinnedBytes, pinnedText } from "../../platform/files/pinned.ts";
 import { statOptional } from "../../platform/files/stat.ts";
+import { resolveSpecifier, SCRIPT, specifiersIn } from "./specifiers.ts";
 
-const SCRIPT = /\.[cm]?[jt]sx?$/;
 const IMPORTABLE = /\.([cm]?[jt]sx?|json|wasm)$/;
-const NAMED = /\b(?:from|import|require)\s*\(?\s*["'`]([^"'`\n]+)["'`]/g;
 /** An import whose argument is more than one plain string, with the path that it begins with. */
 const COMPUTED =
   /\b(?:import|require)\s*\((?!\s*["'`][^"'`$]*["'`]\s*[,)])\s*(?:new URL\(\s*)?(?:["'`]([^"'`$]*))?/g;
@@ -46,9 +45,9 @@ export function laterImports(
       if (!found.has(named)) REQUIRE_ENDINGS.forEach((ending) => add(named + ending));
     }
     if (!INDIRECT.test(text)) continue;
-    for (const [, path] of text.matchAll(SCRIPT_PATH)) add(locate(path, url));
+    for (const [, path] of text.matchAll(SCRIPT_PATH)) add(resolveSpecifier(path, url));
     for (const [, start = ""] of text.matchAll(COMPUTED)) {
-      const folder = locate(start.replace(/[^/]*$/, "") || "./", url);
+      const folder = resolveSpecifier(start.replace(/[^/]*$/, "") || "./", url);
       if (!folder || !isLocal(folder) || searched.has(folder)) continue;
       searched.add(folder);
       importablesIn(fileURLToPath(folder), allowance).forEach(add);
@@ -64,28 +63,13 @@ export function importsPlainly(url: string): boolean {
   // A model that edits or writes files may do so to its own, at the very time that they are read.
   return !/\bwrite\w*File|\brename/.test(text) &&
     !/\b(import|require)\s*\(|createRequire/.test(text) && !text.includes("\0") &&
-    [...text.matchAll(NAMED)].every(([, name]) => /^(\.\.?\/|node:|tesseract$)/.test(name));
+    specifiersIn(text).every((name) => /^(\.\.?\/|node:|tesseract$)/.test(name));
 }
 
 /** What the pinned script at `url` seems to import, local or not. */
 export function namedImports(url: string): string[] {
   if (!SCRIPT.test(new URL(url).pathname)) return [];
-  return specifiersIn(pinnedText(url)).flatMap((name) => locate(name, url) ?? []);
-}
-
-export function specifiersIn(text: string): string[] {
-  return [...text.matchAll(NAMED)].map(([, name]) => name);
-}
-
-/** The URL that `specifier` stands for in the module at `parent`. */
-function locate(specifier: string, parent: string): string | undefined {
-  try {
-    const isPath = /^(\.{0,2}\/|file:)/.test(specifier);
-    // The import map of this process holds the author's.
-    return isPath ? new URL(specifier, parent).href : import.meta.resolve(specifier);
-  } catch {
-    return undefined;
-  }
+  return specifiersIn(pinnedText(url)).flatMap((name) => resolveSpecifier(name, url) ?? []);
 }
 
 /** The nearest first, until the allowance is spent. */

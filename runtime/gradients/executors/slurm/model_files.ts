@@ -5,7 +5,7 @@
 import { dirname, join, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { MERGED_CONFIG, mergedPath } from "../../../../platform/installation.ts";
-import { specifiersIn } from "../../../project/later_imports.ts";
+import { resolveSpecifier, SCRIPT, specifiersIn } from "../../../project/specifiers.ts";
 import type { Settings } from "../../../settings/settings.ts";
 import { BATCHES } from "./folder.ts";
 import { namesIn } from "./stamps.ts";
@@ -20,7 +20,6 @@ const MANIFESTS = [
   "tesseract_config.yaml",
 ];
 
-const SCRIPT = /\.[cm]?[jt]sx?$/;
 const PROGRAM = /\.([cm]?[jt]sx?|wasm|py|jl|r|m|sh|so|dylib|node|f\d*|c|cc|cpp|cu|h|hpp|rs)$/i;
 /** It looks ahead, so that a stray apostrophe in a comment hides no string. */
 const QUOTED = /["'`](?=([^"'`\n]{1,300})["'`])/g;
@@ -82,11 +81,7 @@ export function mayBeOutput(path: string, since: number): boolean {
 function locate(specifier: string, from: string): string | undefined {
   if (specifier === "tesseract") return undefined;
   try {
-    const isPath = /^(\.{0,2}\/|file:)/.test(specifier);
-    // The import map of this process holds the author's.
-    return fileURLToPath(
-      isPath ? new URL(specifier, pathToFileURL(from)) : import.meta.resolve(specifier),
-    );
+    return fileURLToPath(resolveSpecifier(specifier, pathToFileURL(from)) ?? "");
   } catch {
     // A package, which the lock file pins.
     return undefined;

@@ -4,11 +4,12 @@ import { ENDPOINTS } from "../../runtime/contract/endpoints.ts";
 import { defineApi } from "../../runtime/project/load_api.ts";
 import { ValidationError } from "../../runtime/schemas/errors.ts";
 import { resolveSettings } from "../../runtime/settings/settings.ts";
+import { folderAside } from "./cli.ts";
 import { z } from "tesseract";
 
 /** Calls an endpoint of a Tesseract that is given as an object of exports. */
 export async function callApi(exports, endpoint, body, given = {}) {
-  const settings = resolveSettings({ given, env: {} });
+  const settings = resolveSettings({ given: { outputPath: folderAside(), ...given }, env: {} });
   return (await invoke(defineApi(exports), ENDPOINTS[endpoint], body, { settings })).value;
 }
 

@@ -5,9 +5,21 @@ import { run } from "./executable.ts";
 export const ROOT = fileURLToPath(new URL("../../", import.meta.url));
 export const EXAMPLE = join(ROOT, "examples", "reaction_diffusion");
 
+let aside;
+
+/** Where a call writes, such as its `logs/`, if its test names no folder. It goes with the tests. */
+export function folderAside() {
+  if (!aside) {
+    aside = tempFolder();
+    addEventListener("unload", () => aside[Symbol.dispose]());
+  }
+  return aside.path;
+}
+
 /** Runs `tesseract` from the checkout. `json` is stdout parsed. */
 export function tesseract(args, options = {}) {
-  return run([Deno.execPath(), "run", "-A", join(ROOT, "main.ts"), ...args], options);
+  const cwd = options.cwd ?? folderAside();
+  return run([Deno.execPath(), "run", "-A", join(ROOT, "main.ts"), ...args], { ...options, cwd });
 }
 
 /** A temporary folder with the given files, for `using`. */

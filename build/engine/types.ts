@@ -27,9 +27,8 @@ export interface PortBinding {
 export interface ContainerInfo {
   Id: string;
   Name: string;
-  RestartCount: number;
   Config: ImageConfig & { Image: string };
-  State: { Status: string; ExitCode: number; OOMKilled: boolean };
+  State: { Status: string };
   HostConfig: { NetworkMode: string };
   NetworkSettings: {
     Ports?: Record<string, PortBinding[] | null> | null;

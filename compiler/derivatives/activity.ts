@@ -34,7 +34,7 @@ function flows(body: Block, x: Buffer, y: Buffer): Record<"fromX" | "toY", Set<P
 }
 
 /** The places that an expression has a slope in. */
-export function smoothSources(expr: Expr): Place[] {
+function smoothSources(expr: Expr): Place[] {
   if (expr.type !== "float" || (expr.kind === "floatUnary" && STEPS.has(expr.op))) return [];
   if (expr.kind === "get" || expr.kind === "load") return [placeOf(expr)];
   return operands(expr).flatMap(smoothSources);

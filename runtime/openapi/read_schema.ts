@@ -9,7 +9,7 @@ import { isEnvelope, isRecord } from "../../encodings/json/envelope.ts";
 // deno-lint-ignore no-explicit-any
 export type JsonSchema = Record<string, any>;
 
-export interface ArrayKind {
+interface ArrayKind {
   kind: "array";
   /** A size is a number, a name or free (null); null in place of the list is any rank. */
   shape: (number | string | null)[] | null;

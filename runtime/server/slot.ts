@@ -12,7 +12,7 @@ import { startWorkerProcess, type WorkerKind, type WorkerProcess } from "./worke
 const QUICK_MS = 2;
 const MOST_AHEAD = 32;
 /** The least time that a module's `shutdown` gets. */
-export const SHUTDOWN_SECONDS = 10;
+const SHUTDOWN_SECONDS = 10;
 
 export interface SlotEvents {
   onReady(ready: Ready): void;

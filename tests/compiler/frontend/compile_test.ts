@@ -3,9 +3,9 @@ import assert from "node:assert/strict";
 import { compileKernel } from "../../../compiler/frontend/compile.ts";
 import { importVersion } from "../../../runtime/project/version.ts";
 import { mayOverlap } from "../../../compiler/ir/ir.ts";
-import { printKernel } from "../../../compiler/ir/print.ts";
 import { eachExpr, eachStatement } from "../../../compiler/ir/walk.ts";
 import { interpret } from "../ir/interpreter.ts";
+import { printKernel } from "../ir/print.ts";
 import { MODELS } from "../models/index.ts";
 import { assertAgrees, compiled, floats, moduleOf, request, withModules } from "./support.ts";
 

@@ -14,7 +14,7 @@ const BOUNDS = {
   maxItems: "at most #",
 };
 
-export function typeName(schema: Schema): string {
+function typeName(schema: Schema): string {
   switch (schema.kind) {
     case "array": {
       const { shape, dtype } = schema;

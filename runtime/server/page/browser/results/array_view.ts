@@ -26,7 +26,7 @@ export interface View {
 }
 
 /** A block of a Jacobian: its first `outputRank` axes are the output's, the rest the input's. */
-export interface Block {
+interface Block {
   readonly output: string;
   readonly input: string;
   readonly outputRank: number;

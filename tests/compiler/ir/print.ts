@@ -1,5 +1,14 @@
-import type { Access, Base, Block, Buffer, Expr, Kernel, Statement, Variable } from "./ir.ts";
-import { operands } from "./walk.ts";
+import type {
+  Access,
+  Base,
+  Block,
+  Buffer,
+  Expr,
+  Kernel,
+  Statement,
+  Variable,
+} from "../../../compiler/ir/ir.ts";
+import { operands } from "../../../compiler/ir/walk.ts";
 
 /** A kernel as text, for people. Varying variables and buffers are marked `~`. */
 export function printKernel(kernel: Kernel): string {

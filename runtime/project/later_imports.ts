@@ -9,9 +9,10 @@ const IMPORTABLE = /\.([cm]?[jt]sx?|json|wasm)$/;
 /** An import whose argument is more than one plain string, with the path that it begins with. */
 const COMPUTED =
   /\b(?:import|require)\s*\((?!\s*["'`][^"'`$]*["'`]\s*[,)])\s*(?:new URL\(\s*)?(?:["'`]([^"'`$]*))?/g;
-/** Where imports may be given by a variable, or made by a `require` of another name. */
-const INDIRECT = new RegExp(`${COMPUTED.source}|createRequire`);
-const SCRIPT_PATH = /["'`](\.\.?\/[^"'`\n]+\.[cm]?[jt]sx?)["'`]/g;
+export const OWN_WORKER = /\bnew Worker\b/;
+/** Where a script may be named by a variable, to a `require` of another name, or to a thread. */
+const INDIRECT = new RegExp(`${COMPUTED.source}|createRequire|${OWN_WORKER.source}`);
+const SCRIPT_PATH = /["'`]([^"'`\s][^"'`\n]{0,300}\.[cm]?[jt]sx?)["'`?]/g;
 /** What `require` tries for a path that is no file. */
 const REQUIRE_ENDINGS = [".js", ".json", "/index.js", "/index.json"];
 const APART = /^(\.|run_|node_modules$|test_cases$)/;
@@ -45,7 +46,7 @@ export function laterImports(
       if (!found.has(named)) REQUIRE_ENDINGS.forEach((ending) => add(named + ending));
     }
     if (!INDIRECT.test(text)) continue;
-    for (const [, path] of text.matchAll(SCRIPT_PATH)) add(resolveSpecifier(path, url));
+    for (const [, path] of text.matchAll(SCRIPT_PATH)) add(URL.parse(path, url)?.href);
     for (const [, start = ""] of text.matchAll(COMPUTED)) {
       const folder = resolveSpecifier(start.replace(/[^/]*$/, "") || "./", url);
       if (!folder || !isLocal(folder) || searched.has(folder)) continue;
@@ -63,6 +64,7 @@ export function importsPlainly(url: string): boolean {
   // A model that edits or writes files may do so to its own, at the very time that they are read.
   return !/\bwrite\w*File|\brename/.test(text) &&
     !/\b(import|require)\s*\(|createRequire/.test(text) && !text.includes("\0") &&
+    !OWN_WORKER.test(text) &&
     specifiersIn(text).every((name) => /^(\.\.?\/|node:|tesseract$)/.test(name));
 }
 

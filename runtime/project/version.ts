@@ -10,6 +10,7 @@ import { CODE_ROOT, IS_BUNDLE, SOURCES } from "../../platform/installation.ts";
 import type { LoadOptions } from "../contract/load.ts";
 import { importsPlainly, laterImports, namedImports } from "./later_imports.ts";
 import { loadBytes, type LoadHook, USUAL_LOAD } from "./load_bytes.ts";
+import { guardRereading } from "./rereading.ts";
 import { whileModelLoads } from "../contract/arrays.ts";
 
 /** The bytes of each file, in base64, by URL. */
@@ -48,6 +49,8 @@ export async function importVersion(
   if (instance) pin(target, pinnedBytes(url));
   if (deep) deepen(target);
   if (findChangedSource()) await prepareImports();
+  // For adopted files, which top-level code may read again.
+  guardRereading({ files, entries });
   const known = new Set(files);
   loadsUnderWay++;
   const module = await whileModelLoads(() => import(target)).finally(() => loadsUnderWay--);
@@ -57,6 +60,7 @@ export async function importVersion(
     if (!files.has(later)) unused.add(later);
     files.add(later);
   }
+  guardRereading({ files, entries });
   return module;
 }
 

@@ -140,3 +140,58 @@ Deno.test("so it does for late imports by a variable, or by a require of any for
   }
   assert.deepEqual(await json(server.post("/apply", { inputs: {} })), { ks: "2,2,2,2" });
 });
+
+const slopeModel = (slope) => `
+  import { z } from "tesseract";
+  export const InputSchema = z.object({ fail: z.boolean().default(false) });
+  export const OutputSchema = z.object({ k: z.string() });
+  export async function apply({ fail }) {
+    if (fail) throw new Error("told to");
+    return { k: String(await (async () => { ${slope} })()) };
+  }`;
+const IMPORT_ANEW = "return (await import(`./law.ts?v=${Math.random()}`)).k;";
+
+Deno.test("an import with a new query gets the version's file", async () => {
+  using folder = tempFolder({
+    "law.ts": "export const k: number = 2;",
+    "tesseract_api.ts": slopeModel(IMPORT_ANEW),
+  });
+  await using server = await serve(folder.path);
+  Deno.writeTextFileSync(folder.join("law.ts"), "export const k: number = 3;");
+  assert.deepEqual(await json(server.post("/apply", { inputs: {} })), { k: "2" });
+  await text(server.post("/apply", { inputs: { fail: true } }), 500);
+  assert.deepEqual(await json(server.post("/apply", { inputs: {} })), { k: "2" });
+});
+
+Deno.test("a model that writes its own code runs what it wrote", async () => {
+  const write = `Deno.writeTextFileSync(new URL("law.ts", import.meta.url), "export const k = 3");`;
+  using folder = tempFolder({
+    "law.ts": "export const k = 2;",
+    "tesseract_api.ts": slopeModel(write + IMPORT_ANEW),
+  });
+  const { json } = await run([...selfCommand(), "run", ".", "apply", '{"inputs": {}}'], {
+    cwd: folder.path,
+  });
+  assert.deepEqual(json, { k: "3" });
+});
+
+Deno.test("a model's own Worker does not start from files that have changed", async () => {
+  using folder = tempFolder({
+    "law.ts": "export const k = 2;",
+    "thread.ts": 'import { k } from "./law.ts"; self.onmessage = () => postMessage(k);',
+    "tesseract_api.ts": slopeModel(`
+      const worker = new Worker(new URL("thread.ts", import.meta.url), { type: "module" });
+      worker.postMessage("ask");
+      const { data } = await new Promise((resolve) => worker.onmessage = resolve);
+      worker.terminate();
+      return data;`),
+  });
+  await using server = await serve(folder.path, { args: ["--debug"] });
+  const ask = () => server.post("/apply", { inputs: {} });
+  assert.deepEqual(await json(ask()), { k: "2" });
+  Deno.writeTextFileSync(folder.join("law.ts"), "export const k = 3;");
+  // The second call goes to a replacement worker.
+  for (const _ of [1, 2]) assert.match(await text(ask(), 500), /law\.ts has changed since/);
+  Deno.writeTextFileSync(folder.join("law.ts"), "export const k = 2;");
+  assert.deepEqual(await json(ask()), { k: "2" });
+});

@@ -46,6 +46,7 @@ interface Scope {
 }
 
 const ARRAY: Kind = { is: "array" };
+const FIELDS = /^(shape|dtype|data)$/;
 const HANDLERS = ["apply", "jacobian", "jacobianVectorProduct", "vectorJacobianProduct"];
 const MOST_CALLS = 2000;
 
@@ -66,6 +67,8 @@ function kindOf(field: Field | undefined): Kind {
       return { is: "object", member: (key) => kindOf(field.fields.get(key)) };
     case "list":
       return field.items.length > 0 ? undefined : { is: "list", item: kindOf(field.rest) };
+    case "record":
+      return { is: "object", member: (key) => key in {} ? undefined : kindOf(field.value) };
     default:
       return field && "inner" in field ? kindOf(field.inner) : undefined;
   }
@@ -282,6 +285,8 @@ class Finder {
       this.call(args[0], [memberOf(this.#visit(node.callee.object, scope), "0")]);
     }
     if (callee?.is === "maker") return ARRAY;
+    // A copy has no guard, so this is all that finds its misuse.
+    if (name === "structuredClone" && !callee) return args[0];
     if (node.arguments.some(({ type }) => type === "SpreadElement")) return undefined;
     if (callee?.is === "class") return this.#construct(callee, args);
     const isMethod = callee?.is === "function" && callee.self;
@@ -314,7 +319,10 @@ class Finder {
         const key = keyOf(node.property, node.computed);
         if (node.computed) this.#visit(node.property, scope);
         // `x[key]` is also how code goes through the fields of any object.
-        const mayBeField = node.computed && scope.doubtful.has(`keys of ${pathOf(node.object)}`);
+        // A name that the function assigns is a field of the author's own.
+        const mayBeField = scope.doubtful.has(
+          node.computed ? `keys of ${pathOf(node.object)}` : pathOf(node),
+        );
         const use = node.computed && pathOf(node.property) === "Symbol.iterator"
           ? Symbol.iterator
           : key;
@@ -338,12 +346,18 @@ class Finder {
         return this.#visitCall(node, scope);
       case "ObjectExpression": {
         const members = new Map<string, Kind>();
+        const spread: Kind[] = [];
         for (const it of node.properties) {
           const kind = this.#visit(it.type === "Property" ? it.value : it.argument, scope);
           if (it.type === "Property") members.set(keyOf(it.key, it.computed), kind);
-          else for (const [key, { is } = {}] of members) if (is !== "function") members.delete(key);
+          else {
+            spread.push(kind);
+            for (const [key, { is } = {}] of members) if (is !== "function") members.delete(key);
+          }
         }
-        return objectOf(members);
+        const isCopy = spread.length === 1 && spread[0] === ARRAY &&
+          node.properties.every((it) => !("key" in it) || FIELDS.test(keyOf(it.key, it.computed)));
+        return isCopy ? ARRAY : objectOf(members);
       }
       case "SpreadElement":
         return void this.#use(node.argument, scope, misuseByIteration);
@@ -359,7 +373,7 @@ class Finder {
       case "UnaryExpression":
       case "BinaryExpression":
       case "AssignmentExpression":
-        if (!/^([-+*/%]|\*\*|[<>])=?$/.test(node.operator)) break;
+        if (!/^([-+*/%&|^~]|\*\*|<+|>+)=?$/.test(node.operator)) break;
         return void children(node).forEach((it) =>
           this.#use(it, scope, (name) => {
             const joinsText = node.operator[0] === "+" && isProbeAt(it, Symbol.toPrimitive);

@@ -11,6 +11,7 @@ const vector = () => differentiable(array([null], "float64"));
 const InputSchema = z.object({
   x: vector(),
   more: z.object({ rows: z.array(vector()).default([[1, 2]]) }).prefault({}),
+  named: z.record(z.string(), vector()).default({ a: [1, 2] }),
 });
 const OutputSchema = z.object({ y: vector() });
 const HELPERS = "export function last(v) {\n  return v[v.shape[0] - 1];\n}";
@@ -46,6 +47,8 @@ const MISUSES = {
   "y = [...x];": /of x\.data/,
   "y = x.map((v) => v);": /x\.data\.map/,
   "y[0] = 2 * x;": /used as a number/,
+  "y[0] = x | 0;": /used as a number/,
+  "y[0] = inputs.named.a[0];": /an index/,
   "y[0] += x;": /used as a number/,
   "y[0] = Math.sin(x);": /used as a number/,
   "y = inputs.more.rows.map((row) => row[0]);": /an index/,
@@ -73,6 +76,15 @@ for (const [body, advice] of Object.entries(MISUSES)) {
     assert.match(found[0], advice);
   });
 }
+
+Deno.test("check finds the misuse of a copy, which a call does not notice", async () => {
+  const copies = ["structuredClone(x)", "structuredClone(inputs).x", "{ ...x, data: x.data }"];
+  for (const copy of copies) {
+    const { error, found } = await tryBody(`const c = ${copy}; while (y[0] < c.length) y[0]++;`);
+    assert.equal(error, undefined);
+    assert.match(found.join(), /model\.ts:4:.*c\.data\.length/, copy);
+  }
+});
 
 Deno.test("a misuse in an imported helper is found there", async () => {
   const { found } = await tryBody("y[0] = last(x);");
@@ -104,6 +116,9 @@ const SOUND = [
   "class S { constructor(u) { this.u = u; this.open(); } open() { this.u = this.u.data; } n() { return this.u.length; } } y[0] = new S(x).n();",
   "const w = { x }; w.x = x.data; y = [w.x.length];",
   "y = x;",
+  "const c = { ...x, length: 6 }; y = [c.length, +inputs.named.hasOwnProperty.length];",
+  "const c = { ...x }; c.length = 6; y = [c.length];",
+  "const c = structuredClone(inputs); c.x = c.x.data; y = [c.x.length];",
   ...PROBES,
   "y = [('x is ' + x).length, 'length' in x ? 1 : 0];",
   "y = typeof x[Symbol.iterator] === 'function' ? [] : x.data;",

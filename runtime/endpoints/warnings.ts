@@ -79,7 +79,7 @@ function findNonFinite(value: unknown, mayEnter: (value: unknown) => boolean): K
 
 function isPlain(value: unknown): boolean {
   if (typeof value !== "object" || value === null) return false;
-  return Array.isArray(value) || Object.getPrototypeOf(value) === Object.prototype;
+  return Array.isArray(value) || [Object.prototype, null].includes(Object.getPrototypeOf(value));
 }
 
 function isFinite(value: number | NDArray | TypedArray): boolean {

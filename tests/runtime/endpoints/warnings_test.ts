@@ -6,6 +6,7 @@ import { array, differentiable, scalar, z } from "tesseract";
 export const InputSchema = z.object({
   x: differentiable(array(["n"], "float64")),
   spoil: z.boolean().default(false),
+  group: z.boolean().default(false),
   short: z.boolean().default(false),
 });
 export const OutputSchema = z.object({
@@ -14,9 +15,10 @@ export const OutputSchema = z.object({
   three: array([3], "float64"),
   free: z.any(),
 });
-export function apply({ x, spoil, short }) {
+export function apply({ x, spoil, group, short }) {
   if (spoil) x.data[0] = NaN;
   const y = Float32Array.from(x.data, Math.log);
+  if (group) return { logs: { y }, first: 0, three: [1, 2, 3], free: Object.groupBy([NaN], () => "a") };
   return { logs: { y }, first: y[0], three: short ? [1] : [1, 2, 3], free: Float32Array.of(short ? 1 / x.data[0] : 0) };
 }
 export const vectorJacobianProduct = ({ x }) => ({ x: x.data.map((v) => 1 / v) });
@@ -47,6 +49,9 @@ Deno.test("a doubtful result gets one warning that names the output", async (t) 
   });
   await t.step("a typed array where the schema allows anything", async () => {
     assert.match((await warnings({ x: [0], short: true })).join(), /"first", "free"/);
+  });
+  await t.step("in an object with no prototype", async () => {
+    assert.deepEqual(await warnings({ x: [1], group: true }), nonFinite('the output "free.a.[0]"'));
   });
   await t.step("an infinite derivative", async () => {
     const rest = {

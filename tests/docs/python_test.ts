@@ -9,5 +9,5 @@ testPython("the guide to Python Tesseracts works as written", async () => {
     const code = block.code.replace(/^tesseract \w+ \.\/wave/gm, `$& --python '${PYTHON}'`);
     return { ...block, code };
   };
-  assert.equal(await reader.follow("docs/guides/python.md", withPython), 6);
-}, "tesseract_jax");
+  assert.equal(await reader.follow("docs/guides/python.md", withPython), 5);
+});

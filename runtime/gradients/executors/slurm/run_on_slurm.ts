@@ -24,7 +24,10 @@ export async function runOnSlurm(errand: Errand): Promise<BatchResult> {
   const { model: { base, outputSpecs }, call, request } = errand;
   const { api: { source }, settings } = call;
   if (!source) {
-    throw new UsageError("--executor slurm needs a Tesseract in a file that the nodes can load");
+    throw new UsageError(
+      "--executor slurm takes gradients only of a TypeScript Tesseract in a file that the nodes " +
+        "can load. Serve any other on the nodes, and give their URLs to --executor",
+    );
   }
   const { algorithm, numSamples, eps, tangent, cotangent } = errand.options;
   const options = { algorithm, numSamples, eps, tangent, cotangent };

@@ -55,6 +55,13 @@ for (
   });
 }
 
+testPython("a gradient on Slurm is refused, with what to do instead", async () => {
+  using folder = probeFolder();
+  const options = { python: PYTHON, finiteDifferences: true, executor: "slurm" };
+  await using model = await Tesseract.fromApi(folder.path, options);
+  await assert.rejects(model.jacobian({ x: [1] }, ["x"], ["y"]), /TypeScript.*URLs to --executor/);
+});
+
 testPython("bounds and validators hold for a fit, and do not hinder finding shapes", async () => {
   const source = PROBE.replace("import BaseModel", "import BaseModel, Field, field_validator")
     .replace("k: Float64 = 2.0", "k: Float64 = Field(2.0, gt=1, le=5)")

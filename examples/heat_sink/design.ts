@@ -3,7 +3,8 @@
  * Writes design.png to the folder that the argument names (default: the current one).
  */
 import { join } from "node:path";
-import { encode } from "fast-png";
+// deno-lint-ignore no-import-prefix -- With its full name, a package needs no deno.json.
+import { encode } from "npm:fast-png@8.0.0";
 import { ndarray, Tesseract } from "tesseract";
 
 const SIDE = 100;

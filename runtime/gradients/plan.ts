@@ -49,8 +49,10 @@ export interface Survey {
   readonly independent: readonly (readonly number[])[];
   /** By long input leaf, about the largest derivative by it in each row of the result. */
   readonly largest?: readonly (Float64Array | undefined)[];
-  /** By input leaf, whether its steps were lengthened beyond the survey's, to clear the noise. */
-  readonly lengthened?: readonly boolean[];
+  /** The input leaves whose truncation error it has not bounded, so that each takes a third node. */
+  readonly unchecked?: readonly number[];
+  /** For each element of `y`, its noise along one direction, if steps were lengthened to clear it. */
+  readonly noise?: Float64Array;
 }
 
 export interface Plan extends Base {

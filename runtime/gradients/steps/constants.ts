@@ -79,8 +79,28 @@ export const LONGEST_STEP = 1e12;
 /** No step is shorter than this many roundings of its input. */
 export const SHORTEST_STEP = 8;
 
+// Fields: the long input arrays of a gradient.
+
+/** The error beside the largest derivative that is kept where noise allows no better. */
+export const FIELD_TOLERANCE = 1e-5;
+/** The factor by which their steps are shortened, and how often at most. */
+export const SHORTENING = 20;
+export const MOST_SHORTENINGS = 9;
+/** The further random lines that size up a gradient before its steps are lengthened. */
+export const PROJECTIONS = 4;
+/** Three nodes pass on about this many times the noise of a central difference. */
+export const THIRD_NODE_GAIN = 5;
+/** Over this share of an output's features, they err by a third of `FIELD_TOLERANCE`. */
+export const CUBIC_REACH = 0.05;
+/** How often a lengthened step is tried, and taken back. */
+export const MOST_RETREATS = 3;
+/** Near a stationary point, an error may be what moving the inputs by this share would change. */
+export const STATIONARY_SHIFT = 1e-9;
+
 // Counts of elements.
 
+/** So few elements, or fields, may take evaluations for each of them in a survey. */
+export const FEW_ELEMENTS = 3;
 /** An array this short is a list of unlike quantities, each with its own accuracy. */
 export const LONGEST_LIST = 8;
 /** A direction of so few inputs may take evaluations for each of them. */

@@ -70,7 +70,7 @@ export function rate(
     estimates.slice(0, k).every((shorter) => shorter.moved <= moved)
   );
   const withLevel = (level: number) => {
-    let steppedOver = 0;
+    let [steppedOver, jump] = [0, 0];
     return estimates.map((estimate, k): Rated => {
       const { slope, residual, gain, size, curvature, moved, isKink, side, change } = estimate;
       const noise = gain * Math.max(known(size), level);
@@ -81,6 +81,9 @@ export function rate(
       if (side && residual > SIGNIFICANT * noise && residual > FAST_SERIES * signal) {
         truncation *= SLOW_SERIES;
       }
+      // A step to one side of a kink sees the slope of that side alone.
+      if (isKink) jump = curvature;
+      else if (side) truncation = Math.max(truncation, jump);
       const error = moved || (isFlat && !steppedOver) ? Math.hypot(truncation, noise) : Infinity;
       const relative = isKink ? 1 : Math.max(error / signal, steppedOver / change || 0);
       steppedOver = Math.max(steppedOver, levelOf(estimate));

@@ -4,7 +4,17 @@ import { leafAt, type Plan } from "../plan.ts";
 import { repeatsBase } from "../repeats_base.ts";
 import type { Accuracy } from "./accuracy.ts";
 import { assess, type Assessment, errorOfZero } from "./assess.ts";
-import { FAST_SERIES, MOST_STEPS, RESOLVED, SIGNIFICANT, STRIDE } from "./constants.ts";
+import {
+  CUBIC_REACH,
+  FAST_SERIES,
+  FIELD_TOLERANCE,
+  MOST_STEPS,
+  RESOLVED,
+  SIGNIFICANT,
+  STATIONARY_SHIFT,
+  STRIDE,
+} from "./constants.ts";
+import type { Line } from "./line.ts";
 import { nextStep } from "./next_step.ts";
 import { ARITHMETIC } from "./precision.ts";
 import { type Estimate, extrapolate } from "./richardson.ts";
@@ -52,7 +62,8 @@ export function* search(
       // Over a step as long as the output's features, a single residual can vanish by chance.
       const { curvature } = estimate;
       const isLocal = !noise || curvature < RESOLVED * scale || error < FAST_SERIES * curvature;
-      const isAccurate = isLocal && error <= demand.tolerance(slope) * scale;
+      const isAccurate = (isLocal && error <= demand.tolerance(slope) * scale) ||
+        (noise && followsCubic(line, estimate, i, scale));
       slopes[i] = slope;
       const isZero = noise && step < range.toZero &&
         Math.abs(slope) + error <= errorOfZero(estimate, range, demand);
@@ -103,6 +114,19 @@ export function* search(
     }
   }
   return estimators.size ? found : undefined;
+}
+
+/** Whether three nodes do for a lengthened step, whose residual is the cubic that they remove. */
+function followsCubic(line: Line, estimate: Estimate, output: number, scale: number): boolean {
+  const { unchecked, noise } = line.plan.survey!;
+  if (!noise || !unchecked!.includes(line.leaf!)) return false;
+  const { step, residual, curvature } = estimate;
+  const error = noise[output] / step;
+  // Near a stationary point the slope says nothing of the length of the output's features.
+  const isStationary = error <= STATIONARY_SHIFT * line.lengths.unit * curvature / step;
+  const size = isStationary ? Math.max(scale, 2 * curvature / CUBIC_REACH) : scale;
+  const reach = Math.max(curvature / size, Math.sqrt(6 * residual / size));
+  return error <= FIELD_TOLERANCE * scale && reach <= CUBIC_REACH;
 }
 
 /** How far each output differs from itself at the base point, if any does. */

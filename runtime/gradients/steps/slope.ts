@@ -126,7 +126,7 @@ function screen(accuracy: Accuracy, stencil: Stencil, slopes: Float64Array) {
   const [curvatures, gain] = [difference(y, stencil, slopes), gainOf(stencil)];
   const roughness = survey?.roughness;
   // Three points cannot tell noise or an inflection from a straight line. A survey can.
-  const blind = roughness ? survey.lengthened?.[line.leaf!] : directions.kind !== "signs";
+  const blind = roughness ? survey.unchecked?.includes(line.leaf!) : directions.kind !== "signs";
 
   for (let leaf = 0; leaf < outputs.length; leaf++) {
     const { offset, size } = outputs[leaf];
@@ -157,7 +157,7 @@ function screen(accuracy: Accuracy, stencil: Stencil, slopes: Float64Array) {
       const largest = largestOfRows ? largestOfRows[cotangent ? 0 : i] : 0;
       if (curvatures[i] < 0) {
         const isSeen = weight * gain * noise < tolerance * Math.max(leadOfZeros, largest);
-        if (!independent && (blind || !isSeen)) still.push(i);
+        if (!independent && (!isSeen || (blind && !roughness))) still.push(i);
         continue;
       }
       const error = weight * gain * (noise || tiniest);

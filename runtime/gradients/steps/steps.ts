@@ -1,5 +1,5 @@
 /** First steps. They only have to suit the ordinary case: each is checked, and changed if it fails. */
-import { type Band, type Base, partOf, type Plan, type StepRule } from "../plan.ts";
+import { type Band, type Base, partOf, type Plan, resultWidth, type StepRule } from "../plan.ts";
 import { FEW_ENTRIES, LONGEST_FIRST_STEP, LONGEST_LIST, MOST_BANDS } from "./constants.ts";
 import { ARITHMETIC, coarser, type Precision, precisionOf } from "./precision.ts";
 
@@ -42,6 +42,19 @@ export function relativeStep(base: Base, precision: Precision, scheme: Plan["sch
   // Rounding falls as 1/h, and truncation grows as h² (central) or h (forward).
   const lengthened = crowding(base) ** (scheme === "central" ? 1 / 3 : 1 / 2);
   return Math.min(ARITHMETIC[precision][scheme] * lengthened, LONGEST_FIRST_STEP);
+}
+
+/** The step of an input leaf's elements, were they of size 1. */
+export function unitStep(plan: Plan, leaf: number): number {
+  return relativeStep(plan, plan.rules[leaf].precision, plan.scheme);
+}
+
+/** The fields of a gradient: long input leaves, whose errors are measured against their largest. */
+export function fieldsOf(plan: Plan): number[] {
+  const { inputs, rules, x } = plan;
+  return [...inputs.keys()].filter((index) =>
+    !rules[index].given && inputs[index].size > LONGEST_LIST && resultWidth(plan) < x.length
+  );
 }
 
 export function firstSteps(

@@ -5,6 +5,7 @@
 import { seeded } from "./battery.ts";
 
 const { abs, atan, cos, cosh, exp, fround, log, log1p, max, min, sign, sin, sqrt, tanh } = Math;
+const { hypot, sinh } = Math;
 
 /** Each gives its value and then its partial derivatives. */
 const SMOOTH = [
@@ -88,6 +89,9 @@ export function programs(random) {
     return { x, f, exact };
   }
   const size = () => Math.round(10 ** between(1.3, 2.3));
+  const wave = (a, b) => [sin(a - b), cos(a - b), -cos(a - b)];
+  const catenary = (a, b) => [cosh(a - b), sinh(a - b), -sinh(a - b)];
+  const spring = (a, b) => [hypot(1, a - b), (a - b) / hypot(1, a - b), (b - a) / hypot(1, a - b)];
   const rosenbrock = (a, b) => [
     100 * (b - a * a) ** 2 + (1 - a) ** 2,
     -400 * a * (b - a * a) - 2 * (1 - a),
@@ -134,7 +138,7 @@ export function programs(random) {
         return chain(x, term, 3);
       },
       "log-sum-exp": () => {
-        const x = list(size(), ((spread) => () => spread * ordinary())(between(1, 15)));
+        const x = list(size(), ((spread) => () => spread * ordinary())(10 ** between(0, 2)));
         const f = (x) => log(x.reduce((sum, a) => sum + exp(a), 0));
         return { x, f, exact: x.map((a) => Array(2).fill(exp(a - f(x)))) };
       },
@@ -150,12 +154,35 @@ export function programs(random) {
         const distance = 10 ** between(-4, -1);
         return chain(list(size(), () => 1 + distance * ordinary()), rosenbrock, pick([0, 1]));
       },
-      "large offset": () =>
-        chain(
-          list(size(), ordinary),
-          (a, b) => [sin(a - b), cos(a - b), -cos(a - b)],
-          10 ** between(2, 6),
-        ),
+      "large offset": () => chain(list(size(), ordinary), wave, 10 ** between(2, 8)),
+      "large offset, taken away": () => {
+        const offset = 10 ** between(4, 8);
+        const { x, f, exact } = chain(list(size(), ordinary), wave, offset);
+        return { x, exact, f: (x) => f(x) - offset };
+      },
+      "far from the origin": () => {
+        const [origin, term] = [10 ** between(3, 9), pick([wave, spring, catenary])];
+        return chain(list(size(), () => origin + ordinary()), term);
+      },
+      "over many decades": () => {
+        const decades = pick([1, -1]) * between(4, 16);
+        const term = (a, _, j) => [(log(a) - j % 5) ** 2, 2 * (log(a) - j % 5) / a, 0];
+        return chain(list(size(), () => 10 ** (decades * random())), term);
+      },
+      entropy: () => {
+        const decades = between(3, 7);
+        const term = (a) => [-a * log(a), -1 - log(a), 0];
+        return chain(list(size(), () => 10 ** (-decades * random())), term);
+      },
+      "tiny weights": () => {
+        const scale = 10 ** between(-20, -4);
+        const term = (
+          a,
+          _,
+          j,
+        ) => [(tanh(a) - sin(j)) ** 2, 2 * (tanh(a) - sin(j)) / cosh(a) ** 2, 0];
+        return chain(list(size(), () => scale * ordinary()), term);
+      },
     },
   };
 }

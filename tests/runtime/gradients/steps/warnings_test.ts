@@ -46,6 +46,50 @@ Deno.test("a smooth loss takes 3n + 50 evaluations at most, is right, and does n
   await assertCheapAndRight(bowl, { x }, x.map(() => 0), "a minimum");
 });
 
+Deno.test("at a minimum that is not zero, a gradient is as cheap, and does not warn", async () => {
+  for (const [n, distance] of [[40, 0], [400, 0], [200, 1e-8], [200, 1e-5]]) {
+    const x = Array.from({ length: n }, (_, i) => sin(i) + distance * cos(3 * i));
+    const f = (x) => x.reduce((sum, t, i) => sum + exp(t - sin(i)) - (t - sin(i)), 0);
+    const { slopes, calls, log } = await gradientOf(f, { x });
+    const error = max(...slopes.map((slope, i) => abs(slope - Math.expm1(x[i] - sin(i)))));
+    assert.ok(error < 5e-9 && calls <= 3 * n + 50, `off by ${error}, in ${calls} calls for ${n}`);
+    assert.equal(log, "");
+  }
+});
+
+Deno.test("one entry with finer features than the rest keeps its accuracy", async () => {
+  const x = Array.from({ length: 100 }, (_, i) => 2 * sin(1 + 1.7 * i));
+  for (const sharp of [3, 7, 20, 41]) {
+    const f = (x) =>
+      x.reduce((sum, t, i) => sum + (i === sharp ? sin(30 * t) / 30 : t * t / 4), 1e6);
+    await assertCheapAndRight(
+      f,
+      { x },
+      x.map((t, i) => i === sharp ? cos(30 * t) : t / 2),
+      "sharp",
+    );
+  }
+});
+
+Deno.test("one entry at a sharp inflection is not lost among many", async () => {
+  const x = Array.from({ length: 400 }, (_, i) => i === 7 ? 0 : 2 * sin(1 + 1.7 * i));
+  for (const k of [100, 300, 1e3, 1e4]) {
+    const f = (x) => x.reduce((sum, t, i) => sum + (i === 7 ? tanh(k * t) / k : sin(t)), 0);
+    await assertCheapAndRight(f, { x }, x.map(cos), `a width of ${1 / k}`);
+  }
+});
+
+Deno.test("a long step to one side of a faint kink does not overrule a short one", async () => {
+  const x = Array.from({ length: 400 }, (_, i) => i === 7 ? 0.1314 : 2 * sin(1 + 1.7 * i));
+  for (const gap of [1e-6, 2e-6, 2.7e-6, 4e-6]) {
+    const term = (t, i) => i === 7 ? 0.01 * abs(t - x[7] - gap) : t * t / 4;
+    const { slopes } = await gradientOf((x) => x.reduce((sum, t, i) => sum + term(t, i), 1e5), {
+      x,
+    });
+    assertClose([slopes[7]], [-0.01], 1e-2, `${gap} from the kink`);
+  }
+});
+
 Deno.test("a loss is as cheap if its features are much finer than its inputs", async () => {
   const x = Array.from({ length: 200 }, (_, i) => 300 + sin(i));
   const gap = (x, i) => x[i] - x.at(i - 1);

@@ -7,7 +7,7 @@ import { readPayload } from "../../encodings/json/payload_reader.ts";
 import { lastDeviceCounts } from "../../runtime/gradients/gpu/try_device.ts";
 import { EXAMPLE, tempFolder } from "../support/cli.ts";
 import { exactJacobian, initialField, relativeError } from "../support/reaction_diffusion.ts";
-import { figure, medians, milliseconds, printTimes } from "./measure.ts";
+import { figure, median, medians, milliseconds, printTimes } from "./measure.ts";
 import { MODELS, start } from "./servers.ts";
 
 const u0 = initialField(256);
@@ -59,33 +59,39 @@ export async function benchmarkJacobians() {
   const exact = exactJacobian(u0).u0;
   const spsa = join(MODELS, "reaction_diffusion_spsa.ts");
   const cases = [
-    ["Central Jacobian", EXAMPLE, {}, 100],
-    ["The same with --no-simd", EXAMPLE, { TESSERACT_SIMD: "0" }, 1],
-    ["SPSA Jacobian, 16 samples", spsa, { BENCH_SPSA: "1" }, 30],
+    ["Central Jacobian", EXAMPLE, {}, 100, 15],
+    ["The same with --no-simd", EXAMPLE, { TESSERACT_SIMD: "0" }, 1, 3],
+    ["SPSA Jacobian, 16 samples", spsa, { BENCH_SPSA: "1" }, 30, 7],
   ];
-  for (const [work, apiPath, env, aim] of cases) {
-    await using ours = await start(apiPath, { ...env, TESSERACT_DEVICE: "cpu" });
+  const time = (server, calls, saveAs) =>
+    server.post("/jacobian", request, "json+base64", { calls, saveAs });
+  const check = async (server, isSpsa) => {
+    await time(server, 1, answer);
+    const { data } = decodeEnvelopes(readPayload(Deno.readFileSync(answer))).u.u0;
+    // SPSA is noisy entry by entry, but its projection on the exact Jacobian is near 1.
+    const dot = (values) => values.reduce((sum, value, i) => sum + value * exact[i], 0);
+    if (isSpsa) assert.ok(Math.abs(dot(data) / dot(exact) - 1) < 0.5);
+    else assert.ok(relativeError(data, exact) < 1e-6);
+  };
+  for (const [work, apiPath, env, aim, turns] of cases) {
     await using theirs = await start(join(MODELS, "reaction_diffusion.py"), env);
-    const runs = [];
-    // Our first calls follow one another at once, so that none gains from a pause.
-    for (const [server, calls] of [[ours, 5], [theirs, 1]]) {
-      runs.push(await server.post("/jacobian", request, "json+base64", { calls }));
-      await server.post("/jacobian", request, "json+base64", { saveAs: answer });
-      const { data } = decodeEnvelopes(readPayload(Deno.readFileSync(answer))).u.u0;
-      // SPSA is noisy entry by entry, but its projection on the exact Jacobian is near 1.
-      const dot = (values) => values.reduce((sum, value, i) => sum + value * exact[i], 0);
-      if (apiPath === spsa) assert.ok(Math.abs(dot(data) / dot(exact) - 1) < 0.5);
-      else assert.ok(relativeError(data, exact) < 1e-6);
+    const [theirFirst] = await time(theirs, 1);
+    await check(theirs, apiPath === spsa);
+    // A server has only one second call, so each turn starts a new one, and then times theirs.
+    const [runs, theirTimes] = [[], []];
+    for (let turn = 0; turn < turns; turn++) {
+      await using ours = await start(apiPath, { ...env, TESSERACT_DEVICE: "cpu" });
+      // These follow one another at once, so that none gains from a pause.
+      runs.push(await time(ours, 40));
+      await check(ours, apiPath === spsa);
+      theirTimes.push(...await time(theirs, 1));
     }
-    const [[first, ...early], [theirFirst]] = runs;
-    const time = (server, calls) => () =>
-      server.post("/jacobian", request, "json+base64", { calls });
-    const [warm, theirsWarm] = await medians(5, time(ours, 60), time(theirs, 2));
-    printTimes(work, warm, theirsWarm, aim);
-    printTimes("  our second call", early[0], theirsWarm, aim);
-    printTimes("  the slowest of our calls 2 to 5", Math.max(...early), theirsWarm, aim);
+    const calls = (from, to) => median(runs.flatMap((times) => times.slice(from - 1, to)));
+    const theirsWarm = median(theirTimes);
+    printTimes(work, calls(21, 40), theirsWarm, aim);
+    for (const k of [2, 3, 4, 5]) printTimes(`  our call ${k}`, calls(k, k), theirsWarm, aim);
     console.log(
-      `  first call: ours ${figure(first)} ms, tesseract-core ${figure(theirFirst)} ms`,
+      `  first call: ours ${figure(calls(1, 1))} ms, tesseract-core ${figure(theirFirst)} ms`,
     );
   }
 }

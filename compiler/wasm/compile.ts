@@ -5,8 +5,9 @@ import { assemble, Procedure } from "../../platform/wasm/assembler.ts";
 import { Expressions } from "./expressions.ts";
 import { type BoundProgram, type Program, TRAP } from "./group.ts";
 import { Library } from "./lanewise.ts";
-import { layOut } from "./layout.ts";
+import { layOut, SHARING_LANES } from "./layout.ts";
 import { Locals } from "./locals.ts";
+import { shareValues, type Sharing } from "./sharing.ts";
 import { Statements } from "./statements.ts";
 
 const programs = new WeakMap<Kernel, Map<number, Program>>();
@@ -28,7 +29,20 @@ export function compileProgram(
   return { program, data: [...data].map(([{ id }, values]) => [placements[id].offset, values]) };
 }
 
-function translate(kernel: Kernel, lanes: number): Program {
+const sharings = new WeakMap<Kernel, Sharing | undefined>();
+
+/** The same, for points that differ in few inputs, if the kernel suits it and fits in `mostBytes`. */
+export function compileSharing(
+  { kernel, data }: Pick<BoundKernel, "kernel" | "data">,
+  mostBytes: number,
+): BoundProgram | undefined {
+  if (!sharings.has(kernel)) sharings.set(kernel, shareValues(kernel));
+  const sharing = sharings.get(kernel);
+  if (!sharing || layOut(sharing, SHARING_LANES).bytes > mostBytes) return undefined;
+  return compileProgram({ kernel: sharing, data }, SHARING_LANES);
+}
+
+function translate(kernel: Kernel | Sharing, lanes: number): Program {
   const layout = layOut(kernel, lanes);
   const library = new Library(kernel, lanes);
   const main = new Procedure(["i64"], ["i32"]);
@@ -44,6 +58,7 @@ function translate(kernel: Kernel, lanes: number): Program {
     layout,
     input: layout.placements[kernel.input.id],
     output: layout.placements[kernel.output.id],
+    tally: "tally" in kernel ? layout.placements[kernel.tally.id] : undefined,
     faults: [...statements.faults, TRAP],
     locations: statements.locations,
   };

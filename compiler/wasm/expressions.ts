@@ -119,7 +119,9 @@ export class Expressions {
     const { offset, stride, laneStride, length } = this.layout.placements[access.buffer.id];
     const element = elementOf(access);
     const base = typeof access.base === "number" ? access.base : 0;
-    if (!element.varying) this.scalar(intBinary("mul", element, constant("int", stride)));
+    // V8 leaves out the bounds check of a constant address.
+    if (element.kind === "const") code.int(element.value * stride);
+    else if (!element.varying) this.scalar(intBinary("mul", element, constant("int", stride)));
     else {
       // The index of an idle lane may be anything.
       const last = Math.max(length - base - 1, 0);

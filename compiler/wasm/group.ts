@@ -11,6 +11,8 @@ export interface Program {
   readonly layout: Layout;
   readonly input: Placement;
   readonly output: Placement;
+  /** Set if it computes shared values once. See sharing.ts. */
+  readonly tally?: Placement;
   readonly faults: readonly string[];
   readonly locations: readonly (SourceLocation | undefined)[];
 }
@@ -41,6 +43,7 @@ export class Group {
   faultedAt?: SourceLocation;
   readonly #memory: Uint8Array;
   readonly #main: (fuel: bigint) => number;
+  readonly #tally?: Placement;
   #loaded?: WeakRef<BoundProgram>;
 
   /** This thread's group for a program. There is none if the engine is refused its memory. */
@@ -55,7 +58,11 @@ export class Group {
     return group;
   }
 
-  private constructor({ module, lanes, input, output }: Program, memory: WebAssembly.Memory) {
+  private constructor(
+    { module, lanes, input, output, tally }: Program,
+    memory: WebAssembly.Memory,
+  ) {
+    this.#tally = tally;
     const host = { ...FLOAT_UNARY, ...FLOAT_BINARY, memory };
     this.#main = new WebAssembly.Instance(module, { host }).exports.main as () => number;
     this.#memory = new Uint8Array(memory.buffer);
@@ -97,6 +104,13 @@ export class Group {
   /** The elements of a uniform buffer of floats, until the next run. */
   view({ offset, length }: Placement): Float64Array {
     return new Float64Array(this.#memory.buffer, offset, length);
+  }
+
+  /** Of the operations of the last run, if the program computes shared values once. */
+  get shareDoneOnce(): number | undefined {
+    if (!this.#tally) return undefined;
+    const [once, inLanes] = this.view(this.#tally);
+    return once / (once + inLanes) || 0;
   }
 
   /** The y of each of the first lanes. They share a buffer, since making one is slow. */

@@ -2,9 +2,11 @@
 import type { Buffer, Kernel } from "../ir/ir.ts";
 
 export const MOST_LANES = 8;
+/** Of a kernel that computes shared values once, which gains more the more lanes share them. */
+export const SHARING_LANES = 32;
 
 /** Memory starts with room for two operands and a result, for operations done lane by lane. */
-export const STAGING = { operands: [0, 8 * MOST_LANES], result: 16 * MOST_LANES } as const;
+export const STAGING = { operands: [0, 8 * SHARING_LANES], result: 16 * SHARING_LANES } as const;
 
 const CACHE_LINE = 64;
 const PAGE = 2 ** 16;
@@ -25,7 +27,7 @@ export interface Layout {
 }
 
 export function layOut(kernel: Kernel, lanes: number): Layout {
-  let bytes = STAGING.result + 8 * MOST_LANES;
+  let bytes = STAGING.result + 8 * SHARING_LANES;
   const placements = kernel.buffers.map((buffer): Placement => {
     const { length } = buffer;
     const [stride, laneStride] = stridesOf(buffer, lanes);

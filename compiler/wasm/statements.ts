@@ -112,6 +112,7 @@ export class Statements {
 
   #assign(variable: Variable, value: Expr, region?: Region): void {
     const values = this.#values;
+    if (value.varying && !variable.varying) return this.#assignShared(variable, value);
     for (const k of variable.varying ? this.#vectors : [0]) {
       const local = values.locals.variable(variable, k);
       if (isScalar(variable)) values.scalar(value);
@@ -119,6 +120,19 @@ export class Statements {
       if (region) this.#code.get(local).get(region.mask[k]).op("v128.bitselect");
       this.#code.set(local);
     }
+  }
+
+  /** Assigns the float whose bits all lanes have, or NaN. See sharing.ts. */
+  #assignShared(variable: Variable, value: Expr): void {
+    const [code, values] = [this.#code, this.#values];
+    const local = values.locals.variable(variable, 0);
+    values.vector(value, 0);
+    code.op("local.tee", local).get(local).shuffle(0, 1, 0, 1).set(local);
+    this.#any((k) => (values.vector(value, k), code.get(local).op("v128.xor")));
+    code.nest("if", () => {
+      values.vector(constant("float", NaN), 0);
+      code.set(local);
+    });
   }
 
   #store(store: Extract<Statement, { kind: "store" }>, region?: Region): void {

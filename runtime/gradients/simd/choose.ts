@@ -81,17 +81,20 @@ async function programIfWorthIt(
   // Slow evaluations are spread over all the threads before they are packed into lanes.
   const slow = evaluationMs >= SLOW_EVALUATION_MS;
   const threads = slow ? threadCount(model, evaluationMs) : 1;
-  const bound = await programFor(model, evaluationsOf(plan) / threads);
+  const isOneHot = plan.directions.kind === "one-hot";
+  const found = await programFor(model, evaluationsOf(plan) / threads, isOneHot);
   if (account.tried) account.creditMs -= performance.now() - began;
   account.tried = true;
-  if (typeof bound !== "string") {
-    if (slow) await optimise(bound.program);
-    return shareProgram({ bound, evaluationMs, probe: await probeFor(model, plan) });
+  if (typeof found !== "string") {
+    if (slow) {
+      await Promise.all([found.bound, found.sharing].map((it) => it && optimise(it.program)));
+    }
+    return shareProgram({ ...found, evaluationMs, probe: await probeFor(model, plan) });
   }
 
   const { settings, perturbed } = model.call!;
-  if (bound !== account.lastReason && !perturbed) {
-    printAtLevel(settings, "info", `Not using SIMD, because ${account.lastReason = bound}`);
+  if (found !== account.lastReason && !perturbed) {
+    printAtLevel(settings, "info", `Not using SIMD, because ${account.lastReason = found}`);
   }
 }
 

@@ -7,9 +7,14 @@ import { type Outcome, type Point, pointAt, type PointEvaluator } from "../evalu
 import { reclaim } from "../threads/reclaim.ts";
 import { paceOf } from "./pace.ts";
 
-/** What the threads of a batch share. */
-export interface SharedProgram {
+export interface Programs {
   readonly bound: BoundProgram;
+  /** A wider one, which computes once what its points have in common. */
+  readonly sharing?: BoundProgram;
+}
+
+/** What the threads of a batch share. */
+export interface SharedProgram extends Programs {
   /** How long the real function takes. */
   readonly evaluationMs: number;
   /** The cross-check's first point, if the batch's own do not move every input. */
@@ -19,7 +24,7 @@ export interface SharedProgram {
 }
 
 /** Places in `counts`. Groups finish, or are left to the real function for the latest `REASON`. */
-const [FINISHED, LEFT, REASON] = [0, 1, 2];
+const [FINISHED, LEFT, REASON, FINISHED_SHARING] = [0, 1, 2, 3];
 
 /** A reason is a place in the program's list of faults, or this. */
 const TOO_SLOW = -1;
@@ -43,7 +48,7 @@ export class KernelMismatch extends Error {
 }
 
 export function shareProgram(parts: Omit<SharedProgram, "counts">): SharedProgram {
-  return { ...parts, counts: new Int32Array(new SharedArrayBuffer(12)) };
+  return { ...parts, counts: new Int32Array(new SharedArrayBuffer(16)) };
 }
 
 /** Gives a program or none, knowing how long the first real evaluations took. */
@@ -62,10 +67,8 @@ export class Lockstep {
 
   /** How long a point takes at best, leaving out any compiling. Infinite if none has been timed. */
   get pointMs(): number {
-    return Math.min(
-      this.#firstMs,
-      this.shared ? paceOf(this.shared.bound.program).pointMs : Infinity,
-    );
+    const programs = [this.shared?.bound, this.shared?.sharing].filter((it) => it !== undefined);
+    return Math.min(this.#firstMs, ...programs.map(({ program }) => paceOf(program).pointMs));
   }
 
   get ranAll(): boolean {
@@ -85,7 +88,7 @@ export class Lockstep {
 
   /** An evaluator that leaves to `real` what the program cannot do. */
   around(real: PointEvaluator, signal: AbortSignal): PointEvaluator {
-    const width = () => this.shared?.bound.program.lanes ?? real.width;
+    const width = () => this.shared ? this.#programFor(Infinity).program.lanes : real.width;
     return {
       get width() {
         return width();
@@ -93,13 +96,22 @@ export class Lockstep {
       evaluate: async (points) => {
         if (!this.shared) return await this.#evaluateAndDecide(points, real);
         const outcomes: Outcome[] = [];
-        for (let start = 0; start < points.length; start += width()) {
+        while (outcomes.length < points.length) {
           signal.throwIfAborted();
-          outcomes.push(...await this.#evaluateGroup(points.slice(start, start + width()), real));
+          const bound = this.#programFor(points.length - outcomes.length);
+          const group = points.slice(outcomes.length, outcomes.length + bound.program.lanes);
+          outcomes.push(...await this.#evaluateGroup(bound, group, real));
         }
         return outcomes;
       },
     };
+  }
+
+  #programFor(points: number): BoundProgram {
+    const { bound, sharing, counts } = this.shared!;
+    // A fault costs a whole group, so narrow ones follow it.
+    const mayShare = sharing && 2 * points > sharing.program.lanes && !Atomics.load(counts, LEFT);
+    return mayShare && !paceOf(sharing.program).loses ? sharing : bound;
   }
 
   async #evaluateAndDecide(points: readonly Point[], real: PointEvaluator) {
@@ -114,8 +126,8 @@ export class Lockstep {
     return outcomes;
   }
 
-  async #evaluateGroup(points: readonly Point[], real: PointEvaluator) {
-    const { bound, counts, evaluationMs, probe } = this.shared!;
+  async #evaluateGroup(bound: BoundProgram, points: readonly Point[], real: PointEvaluator) {
+    const { sharing, counts, evaluationMs, probe } = this.shared!;
     const leave = (reason: number) => {
       Atomics.store(counts, REASON, reason);
       Atomics.add(counts, LEFT, 1);
@@ -128,34 +140,39 @@ export class Lockstep {
     pace.recordReal(evaluationMs);
     if (pace.loses) return await leave(TOO_SLOW);
 
-    const ys = this.#run(group, points);
+    const ys = this.#run(bound, group, points);
     if (typeof ys === "string") return await leave(bound.program.faults.indexOf(ys));
 
-    const turn = turnOfCheck(Atomics.add(counts, FINISHED, 1));
-    if (turn === undefined) return ys;
-    const probed = turn === 0 && probe && this.#run(group, [pointAt(probe)]);
+    const check = async (point: Point, y: Float64Array) => {
+      const began = performance.now();
+      const [outcome] = await real.evaluate([point]);
+      pace.recordReal(performance.now() - began);
+      compare(y, outcome);
+    };
+    const finished = Atomics.add(counts, FINISHED, 1);
+    const probed = finished === 0 && probe && this.#run(bound, group, [pointAt(probe)]);
+    if (Array.isArray(probed)) await check(pointAt(probe!), probed[0]);
+    // The probe shares nothing, so the sharing program has turns of its own.
+    const isSharing = bound === sharing;
+    const turn = turnOfCheck(isSharing ? Atomics.add(counts, FINISHED_SHARING, 1) : finished);
+    if (turn === undefined || (Array.isArray(probed) && !isSharing)) return ys;
     // Spread over the lanes, and over both sides of a central difference.
     const lane = (3 * turn) % points.length;
-    const [point, y] = Array.isArray(probed)
-      ? [pointAt(probe!), probed[0]]
-      : [points[lane], ys[lane]];
-    const began = performance.now();
-    const [outcome] = await real.evaluate([point]);
-    pace.recordReal(performance.now() - began);
-    compare(y, outcome);
+    await check(points[lane], ys[lane]);
     return ys;
   }
 
   /** The points' results, or the reason for a fault. */
-  #run(group: Group, points: readonly Point[]): Float64Array[] | string {
-    const { bound, evaluationMs } = this.shared!;
+  #run(bound: BoundProgram, group: Group, points: readonly Point[]): Float64Array[] | string {
+    const { evaluationMs } = this.shared!;
     const began = performance.now();
     // Spare lanes repeat the last point, so they take no branch of their own.
     group.xs.forEach((x, lane) => points[Math.min(lane, points.length - 1)].fill(x));
     const fault = group.run(bound, (evaluationMs + 1) * ITERATIONS_PER_MS);
     // Equal lanes share their calls, so only a full group shows the pace.
     if (fault || points.length === group.xs.length) {
-      paceOf(bound.program).recordGroup(performance.now() - began, fault ? 0 : points.length);
+      const ms = performance.now() - began;
+      paceOf(bound.program).recordGroup(ms, fault ? 0 : points.length, group.shareDoneOnce);
     }
     if (fault) return fault;
     const ys = group.copyOfYs(points.length);

@@ -10,16 +10,22 @@ const TRIAL = { ms: 100, groups: 3, longMs: 2000 };
 /** A verdict lapses, since later requests may differ. Trials take at most this share of the time. */
 const LAPSE = { ms: 60_000, share: 0.02 };
 
+/** Below this share of operations done once, a plain program is faster. Judged after some groups. */
+const SHARING = { least: 0.5, groups: 2 };
+
 /** Keeps the least times, since a busy machine only ever adds to them. */
 export class Pace {
   pointMs = Infinity;
   #realMs = Infinity;
   #spentMs = 0;
   #groups = 0;
+  /** The sum over groups of the share of operations that were done once for all lanes. */
+  #shared = 0;
   readonly #began = performance.now();
 
   /** A group that faulted has no points. */
-  recordGroup(ms: number, points: number): void {
+  recordGroup(ms: number, points: number, shared = 1): void {
+    this.#shared += shared;
     this.#spentMs += ms;
     this.#groups++;
     if (points) this.pointMs = Math.min(this.pointMs, ms / points);
@@ -31,7 +37,9 @@ export class Pace {
 
   get loses(): boolean {
     const tried = this.#spentMs >= (this.#groups >= TRIAL.groups ? TRIAL.ms : TRIAL.longMs);
-    return tried && this.pointMs > this.#realMs;
+    const sharesLittle = this.#groups >= SHARING.groups &&
+      this.#shared < SHARING.least * this.#groups;
+    return sharesLittle || (tried && this.pointMs > this.#realMs);
   }
 
   get lapsed(): boolean {

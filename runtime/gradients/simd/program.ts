@@ -3,11 +3,12 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { pathToFileURL } from "node:url";
 import { compileKernel } from "../../../compiler/frontend/compile.ts";
 import type { Kernel } from "../../../compiler/ir/ir.ts";
-import { compileProgram } from "../../../compiler/wasm/compile.ts";
-import { type BoundProgram, Group, type Program } from "../../../compiler/wasm/group.ts";
-import { layOut, MOST_LANES } from "../../../compiler/wasm/layout.ts";
+import { compileProgram, compileSharing } from "../../../compiler/wasm/compile.ts";
+import { Group, type Program } from "../../../compiler/wasm/group.ts";
+import { layOut, MOST_LANES, SHARING_LANES } from "../../../compiler/wasm/layout.ts";
 import { messageOf } from "../../../platform/errors.ts";
 import type { Model } from "../model.ts";
+import type { Programs } from "./lockstep.ts";
 
 /** For each thread: the memory beyond which a group has fewer lanes, and beyond which none runs. */
 const AMPLE_BYTES = 2 ** 24;
@@ -26,11 +27,15 @@ export async function optimise(program: Program): Promise<void> {
   await sleep(OPTIMISING_MS);
 }
 
-/** The program for about this many evaluations on each thread, or why there is none. */
+/** Fewer groups do not pay for compiling a second program. */
+const FEWEST_SHARING_GROUPS = 8;
+
+/** The programs for about this many evaluations on each thread, or why there are none. */
 export async function programFor(
   { call, exportName, inputs, base }: Model,
   evaluations: number,
-): Promise<BoundProgram | string> {
+  isOneHot: boolean,
+): Promise<Programs | string> {
   try {
     const { file, exportName: holder } = call!.api.source!;
     const exportPath = [holder, exportName].filter((name) => name !== undefined);
@@ -47,7 +52,10 @@ export async function programFor(
       return "the compiled model and the real one disagree about the size of an array";
     }
     const lanes = lanesFor(kernel, evaluations);
-    return lanes ? compileProgram(compiled, lanes) : "the model's arrays are too large";
+    if (!lanes) return "the model's arrays are too large";
+    const mayShare = isOneHot && evaluations >= FEWEST_SHARING_GROUPS * SHARING_LANES;
+    const sharing = mayShare ? compileSharing(compiled, AMPLE_BYTES) : undefined;
+    return { bound: compileProgram(compiled, lanes), sharing };
   } catch (error) {
     // An author's own inputs may have any form, and V8 limits the size of a function.
     return `the model does not compile: ${messageOf(error)}`;

@@ -31,7 +31,7 @@ export const { jacobian } = finiteDifferences(apply);
  */
 async function gradient(
   folder,
-  { simd = true, options = {}, vjp = false, spoil = undefined } = {},
+  { simd = true, options = {}, vjp = false, spoil = undefined, x = X } = {},
 ) {
   const given = { apiPath: folder.path, outputPath: folder.path, simd, threads: 1, device: "cpu" };
   const settings = resolveSettings({ given: { ...given, loglevel: "error" }, env: {} });
@@ -52,7 +52,7 @@ async function gradient(
       cotangent_vector: { y: X },
     }]
     : ["jacobian", { jac_inputs: ["x"], jac_outputs: ["y"] }];
-  const { value } = await invoke(api, ENDPOINTS[endpoint], { inputs: { x: X }, ...body }, {
+  const { value } = await invoke(api, ENDPOINTS[endpoint], { inputs: { x }, ...body }, {
     settings,
   });
   return { data: (vjp ? value : value.y).x.data, calls };
@@ -90,6 +90,29 @@ for (const [name, [model, how]] of Object.entries(CASES)) {
     assert.ok(calls < plainCalls / 3, `${calls} of ${plainCalls} calls were real`);
   });
 }
+
+const LONG = Array.from({ length: 150 }, (_, i) => (i + 1) / 150);
+
+Deno.test("a long batch keeps its bits, whether its lanes share much, little or a fault", async () => {
+  for (
+    const body of [
+      "",
+      "for (let k = 0; k < 9; k++) { const s = y.reduce((a, b) => a + b); y.set(y.map((v) => v / s)); }",
+      "if (x[70] > 71 / 150) throw new Error('out of range');",
+    ]
+  ) {
+    const { calls, plainCalls } = await bothWays({ body }, { x: LONG });
+    assert.ok(calls < plainCalls / 3, `${calls} of ${plainCalls} calls were real`);
+  }
+});
+
+Deno.test("the lanes that share values are checked too", async () => {
+  using folder = tempFolder({ "tesseract_api.ts": source({}) });
+  const spoil = (y, x) =>
+    y[0] += x.filter((v, j) => v !== LONG[j]).length === 1 ? x[0] - LONG[0] : 0;
+  const { data } = await gradient(folder, { x: LONG, spoil });
+  assert.deepEqual(data, (await gradient(folder, { x: LONG, spoil, simd: false })).data);
+});
 
 Deno.test("a group in which the model would print is redone by the real function", async () => {
   const { data, calls, plainCalls } = await bothWays({

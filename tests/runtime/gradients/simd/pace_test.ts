@@ -22,3 +22,12 @@ Deno.test("a program that only faults loses once that has cost time", () => {
   assert.equal(losesAfter(10, [1, 1, 1], 0), false);
   assert.equal(losesAfter(10, [50, 50, 50], 0), true);
 });
+
+Deno.test("a program that finds little to share loses, but not on one group alone", () => {
+  const losesAt = (...shares) => {
+    const pace = new Pace();
+    for (const share of shares) pace.recordGroup(1, 32, share);
+    return pace.loses;
+  };
+  assert.deepEqual([losesAt(0), losesAt(0.2, 0.9), losesAt(0.3, 0.3)], [false, false, true]);
+});

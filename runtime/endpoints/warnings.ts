@@ -91,13 +91,14 @@ function isFinite(value: number | NDArray | TypedArray): boolean {
 /** 0·x is NaN just where x is not finite. Four sums, so that no addition waits for another. */
 function allFinite(data: Float64Array): boolean {
   let a = 0, b = 0, c = 0, d = 0, i = 0;
-  for (const end = data.length - 3; i < end; i += 4) {
+  // The odd ones go first: V8 compiles the long loop as it runs, and knows nothing of what follows.
+  for (const odd = data.length % 4; i < odd; i++) a += 0 * data[i];
+  for (const end = data.length; i < end; i += 4) {
     a += 0 * data[i];
     b += 0 * data[i + 1];
     c += 0 * data[i + 2];
     d += 0 * data[i + 3];
   }
-  for (; i < data.length; i++) a += 0 * data[i];
   return a + b + c + d === 0;
 }
 

@@ -60,7 +60,7 @@ export async function benchmarkJacobians() {
   const spsa = join(MODELS, "reaction_diffusion_spsa.ts");
   const cases = [
     ["Central Jacobian", EXAMPLE, {}, 100, 15],
-    ["The same with --no-simd", EXAMPLE, { TESSERACT_SIMD: "0" }, 1, 3],
+    ["The same with --no-simd", EXAMPLE, { TESSERACT_SIMD: "0" }, 1, 1],
     ["SPSA Jacobian, 16 samples", spsa, { BENCH_SPSA: "1" }, 30, 7],
   ];
   const time = (server, calls, saveAs) =>
@@ -82,13 +82,13 @@ export async function benchmarkJacobians() {
     for (let turn = 0; turn < turns; turn++) {
       await using ours = await start(apiPath, { ...env, TESSERACT_DEVICE: "cpu" });
       // These follow one another at once, so that none gains from a pause.
-      runs.push(await time(ours, 40));
+      runs.push(await time(ours, 150));
       await check(ours, apiPath === spsa);
       theirTimes.push(...await time(theirs, 1));
     }
     const calls = (from, to) => median(runs.flatMap((times) => times.slice(from - 1, to)));
     const theirsWarm = median(theirTimes);
-    printTimes(work, calls(21, 40), theirsWarm, aim);
+    printTimes(work, calls(101, 150), theirsWarm, aim);
     for (const k of [2, 3, 4, 5]) printTimes(`  our call ${k}`, calls(k, k), theirsWarm, aim);
     console.log(
       `  first call: ours ${figure(calls(1, 1))} ms, tesseract-core ${figure(theirFirst)} ms`,

@@ -2,7 +2,14 @@
  * Where to look next. The error of a step h is about ε/h + c·h² for a noise level ε, so its minimum
  * lies between a step that noise limits and one that truncation limits.
  */
-import { type Assessment, type Demand, doubtful, farMove, type Range } from "./assess.ts";
+import {
+  type Assessment,
+  type Demand,
+  doubtful,
+  farMove,
+  isSignificant,
+  type Range,
+} from "./assess.ts";
 import {
   ACCUMULATED_ROUNDINGS,
   DOUBTFUL,
@@ -92,7 +99,10 @@ function aboveStair({ rated, best }: Assessment, range: Range): Candidate {
 }
 
 /** What passes for noise may be a ripple that a shorter step resolves. */
-function belowRipple({ rated: [shortest], best }: Assessment, demand: Demand): Candidate {
+function belowRipple({ rated, best, isAccurate }: Assessment, demand: Demand): Candidate {
+  // A power at its root is as rough at every step, and its slopes have been seen to vanish.
+  if (isAccurate && !isSignificant(best) && rated.length > 2) return false;
+  const [shortest] = rated;
   const isRough = shortest.moved > 0 && shortest.error < Infinity && !converges(shortest) &&
     levelOf(shortest) > ACCUMULATED_ROUNDINGS * demand.rounding(shortest.size);
   return isRough && !demand.scatter && demand.needsProof(best.slope) && shortest.step / LEAP;

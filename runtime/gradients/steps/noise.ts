@@ -45,7 +45,7 @@ export function isStraight(
   { slope, curvature, residual, step }: Estimate,
   range: Lengths,
 ): boolean {
-  return SIGNIFICANT * (curvature + residual) <= Math.abs(slope) * range.shortest / step;
+  return curvature + residual <= Math.abs(slope) * range.shortest / step;
 }
 
 export function areConsistent(a: Rated, b: Rated): boolean {
@@ -122,6 +122,9 @@ function noiseLevel(rated: readonly Rated[]): number {
  */
 function isWithinStair(short: Rated, longer: readonly Rated[], range: Lengths): boolean {
   if (!short.moved || longer.some(({ isKink }) => isKink)) return false;
+  // If the next step finds the same slope, that one decides.
+  const [next] = longer;
+  if (next?.relative < CLEAN && Math.abs(next.slope - short.slope) <= next.error) return false;
   return longer.some((long, k) => {
     const gap = short.slope - long.slope;
     if (!(long.relative < ROUGH && Math.abs(gap) > DISTINCT * long.error)) {

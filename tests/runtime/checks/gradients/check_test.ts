@@ -39,6 +39,18 @@ Deno.test("correct gradients pass, however awkward the model", async () => {
   }
 });
 
+Deno.test("a right gradient is not failed by the slope on one stair of terms that cancel", async () => {
+  for (
+    const [c, at] of [[99083.19448927807, 0.4464000000000027], [
+      296483.13895244483,
+      1.924799999999999,
+    ]]
+  ) {
+    const model = elementwise((t) => (t + c) * (t + c) - c * c - 2 * c * t, (t) => 2 * t);
+    assert.deepEqual(statuses(await check(exportsOf(model), { x: [at] })), PASSED);
+  }
+});
+
 Deno.test("the same models fail with one derivative dropped, flipped, 30% off or NaN", async () => {
   for (const [name, [model, x]] of Object.entries(AWKWARD)) {
     for (const factor of [0, -1, 1.3, NaN]) {

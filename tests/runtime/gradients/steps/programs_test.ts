@@ -5,7 +5,7 @@ import { ROOT } from "../../../support/cli.ts";
 /** A change to the estimator may lower these counts, and then the limits too. */
 const LIMITS = {
   "all gradients": { "quiet errors": 8, "false alarms": 120, evaluations: 68_000 },
-  "all checks": { "quiet errors": 9, "false alarms": 26, warned: 12, evaluations: 58_500 },
+  "all checks": { "quiet errors": 8, "false alarms": 20, warned: 12, evaluations: 56_000 },
 };
 
 Deno.test("in 6,000 cases with exact derivatives, errors, alarms and cost stay low", async () => {

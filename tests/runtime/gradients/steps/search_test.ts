@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { finiteDifferenceJvp, ndarray } from "tesseract";
 import { apply as reactionDiffusion } from "../../../../examples/reaction_diffusion/tesseract_api.ts";
 import { families, seeded } from "./battery.ts";
+import { programs } from "./programs.ts";
 import { assertClose, jacobianOf } from "../support.ts";
 
 const KINDS = {
@@ -157,5 +158,12 @@ Deno.test("a faint, narrow ramp or pulse is not taken for such a tread", async (
       const f = ([t]) => [t - at + 1e-3 * feature(k * (t - at))];
       assertClose((await jacobianOf(f, Float64Array.of(at))).data, [1 + 1e-3 * k * slope], 1e-3);
     }
+  }
+});
+
+Deno.test("a narrow ramp is found whatever the rounding of its shortest step", async () => {
+  const make = programs(seeded(4242)).expressions["narrow ramp"];
+  for (const { x, f, exact: [[slope]] } of Array.from({ length: 500 }, make)) {
+    assertClose((await jacobianOf((x) => [f(x)], Float64Array.from(x))).data, [slope], 1e-3);
   }
 });

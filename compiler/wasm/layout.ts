@@ -1,7 +1,7 @@
 /** Where a kernel's buffers lie in memory, for a group of evaluations that run in lockstep. */
 import type { Buffer, Kernel } from "../ir/ir.ts";
 
-export const MOST_LANES = 8;
+export const PLAIN_LANES = 8;
 /** Of a kernel that computes shared values once, which gains more the more lanes share them. */
 export const SHARING_LANES = 32;
 

@@ -45,6 +45,8 @@ export type Directions =
 export interface Survey {
   /** For each element of `y`, how far it strays from a parabola over one step. */
   readonly roughness?: Float64Array;
+  /** The same for the fields alone, at their own steps. */
+  readonly fieldRoughness?: Float64Array;
   /** By input leaf, the output leaves that do not depend on it. */
   readonly independent: readonly (readonly number[])[];
   /** By long input leaf, about the largest derivative by it in each row of the result. */

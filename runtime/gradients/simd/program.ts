@@ -5,7 +5,7 @@ import { compileKernel } from "../../../compiler/frontend/compile.ts";
 import type { Kernel } from "../../../compiler/ir/ir.ts";
 import { compileProgram, compileSharing } from "../../../compiler/wasm/compile.ts";
 import { Group, type Program } from "../../../compiler/wasm/group.ts";
-import { layOut, MOST_LANES, SHARING_LANES } from "../../../compiler/wasm/layout.ts";
+import { layOut, PLAIN_LANES, SHARING_LANES } from "../../../compiler/wasm/layout.ts";
 import { messageOf } from "../../../platform/errors.ts";
 import type { Model } from "../model.ts";
 import type { Programs } from "./lockstep.ts";
@@ -63,7 +63,7 @@ export async function programFor(
 }
 
 function lanesFor(kernel: Kernel, evaluations: number): number | undefined {
-  for (let lanes = MOST_LANES; lanes > 2; lanes /= 2) {
+  for (let lanes = PLAIN_LANES; lanes > 2; lanes /= 2) {
     if (lanes <= evaluations && layOut(kernel, lanes).bytes <= AMPLE_BYTES) return lanes;
   }
   return layOut(kernel, 2).bytes <= MOST_BYTES ? 2 : undefined;

@@ -1,7 +1,13 @@
 /** How exact each output's slope along one line must be. */
 import { leafAt, type Plan } from "../plan.ts";
 import type { Demand } from "./assess.ts";
-import { FORWARD_MARGIN, FORWARD_TOLERANCE, LONGEST_LIST, SPSA_TOLERANCE } from "./constants.ts";
+import {
+  FORWARD_MARGIN,
+  FORWARD_TOLERANCE,
+  LONGEST_LIST,
+  NEGLIGIBLE_SLOPE,
+  SPSA_TOLERANCE,
+} from "./constants.ts";
 import type { Line } from "./line.ts";
 import { ARITHMETIC, coarser, precisionOf } from "./precision.ts";
 
@@ -45,6 +51,19 @@ export class Accuracy {
   /** The same from the other inputs of a long array: one for each output, or one for a cotangent. */
   get largestOfRows(): Float64Array | undefined {
     return this.plan.survey?.largest?.[this.line.leaf!];
+  }
+
+  /** What the survey found for this line's kind of input. */
+  get roughness(): Float64Array | undefined {
+    const { survey } = this.plan;
+    return (this.largestOfRows && survey?.fieldRoughness) ?? survey?.roughness;
+  }
+
+  /** Whether an error is too small for a warning beside the gradient's fields, if it has any. */
+  isNegligible(output: number, error: number): boolean {
+    const { survey, cotangent } = this.plan;
+    const rows = survey?.largest?.findLast(Boolean);
+    return this.weight(output) * error < NEGLIGIBLE_SLOPE * (rows?.[cotangent ? 0 : output] ?? 0);
   }
 
   weight(output: number): number {

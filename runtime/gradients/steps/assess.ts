@@ -53,7 +53,7 @@ export interface Assessment {
 
 export function assess(estimates: readonly Estimate[], range: Range, demand: Demand): Assessment {
   const known = (size: number) => Math.max(demand.rounding(size), demand.scatter);
-  const rated = rate(estimates, range, known);
+  const rated = rate(estimates, range, known, demand.floor);
   const best = rated.reduce((best, long) => {
     if (best.error === Infinity) return long;
     // Beyond the output's features, every slope is near zero, with a small error.
@@ -63,7 +63,11 @@ export function assess(estimates: readonly Estimate[], range: Range, demand: Dem
   const { slope, error, isKink, curvature } = best;
   const size = Math.max(Math.abs(slope), demand.floor, isKink ? curvature : 0);
   const goal = demand.tolerance(slope) * size;
-  return { rated, best, goal, isAccurate: error <= goal || isZero(best, rated, range, demand) };
+  // Far beyond a tiny input all slopes are small, which does not refute one that was seen near it.
+  const isDenied = best.step > range.toZero && best.relative > ROUGH &&
+    rated.some((it) => it.step < range.toZero && Math.abs(it.slope) > Math.max(it.error, goal));
+  const isAccurate = !isDenied && (error <= goal || isZero(best, rated, range, demand));
+  return { rated, best, goal, isAccurate };
 }
 
 /** The relative error that is worth a warning. */

@@ -93,14 +93,14 @@ export const THIRD_NODE_GAIN = 5;
 /** Over this share of an output's features, they err by a third of `FIELD_TOLERANCE`. */
 export const CUBIC_REACH = 0.05;
 /** How often a lengthened step is tried, and taken back. */
-export const MOST_RETREATS = 3;
+export const MOST_RETREATS = 4;
 /** Near a stationary point, an error may be what moving the inputs by this share would change. */
 export const STATIONARY_SHIFT = 1e-9;
 
 // Counts of elements.
 
-/** So few elements, or fields, may take evaluations for each of them in a survey. */
-export const FEW_ELEMENTS = 3;
+/** So few things may each take evaluations of their own in a survey. */
+export const FEW = 3;
 /** An array this short is a list of unlike quantities, each with its own accuracy. */
 export const LONGEST_LIST = 8;
 /** A direction of so few inputs may take evaluations for each of them. */

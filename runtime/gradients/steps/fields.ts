@@ -2,7 +2,7 @@
 import { type Probing, together } from "../evaluator.ts";
 import { leafAt, partOf, type Plan } from "../plan.ts";
 import {
-  FEW_ELEMENTS,
+  FEW,
   FIELD_TOLERANCE,
   LONGEST_LIST,
   PROJECTIONS,
@@ -40,14 +40,15 @@ export function stepFor({ largest, bend, size, tolerance }: Field, noise: Float6
 /** `whole` is a walk of all inputs, and `noise` that of each row. */
 export function* sizeUp(plan: Plan, whole: Walk, noise: Float64Array): Probing<Field[]> {
   const { inputs, rules, steps, x } = plan;
-  const fields = fieldsOf(plan).map((index): Field => ({
+  const blank = (index: number): Field => ({
     index,
     tolerance: ARITHMETIC[rules[index].precision].tolerance,
     size: typicalSize(partOf(x, inputs[index])),
     shortest: partOf(steps, inputs[index]).reduce((a, b) => Math.min(a, b)),
     largest: new Float64Array(noise.length),
     bend: new Float64Array(noise.length),
-  }));
+  });
+  const fields = fieldsOf(plan).map(blank);
   const usual = strides(plan);
   function* project(field: Field, draw: number, length?: number): Probing<void> {
     const lengths = usual.map((own, j) => leafAt(inputs, j) === field.index ? length ?? own : 0);
@@ -56,22 +57,30 @@ export function* sizeUp(plan: Plan, whole: Walk, noise: Float64Array): Probing<F
     if (walked) learn(plan, field, walked, noise);
   }
   yield* together(fields.map((field) => project(field, 0)));
+  const isShort = (field: Field) => stepFor(field, noise) > field.shortest;
+  const isHidden = (field: Field) => !field.largest.some(Boolean);
+  // The other inputs' derivatives may be the largest, which matters only to a faint field.
+  const others = fields.some((field) => isShort(field) || isHidden(field))
+    ? [...inputs.keys()].filter((k) => !rules[k].given && !fields.some(({ index }) => index === k))
+      .slice(-LONGEST_LIST).map(blank)
+    : [];
+  yield* together(others.map((other) => project(other, 0)));
+  const sized = [...fields, ...others];
   yield* together(fields.map(function* (field) {
     // A tiny input may just as well be a zero on an ordinary scale.
     const unit = unitStep(plan, field.index);
-    const isHidden = !field.largest.some(Boolean) && STRIDE * field.shortest < unit;
-    if (isHidden) yield* project(field, 0, unit);
-    if (plan.scheme !== "central" || fields.length > FEW_ELEMENTS) return;
-    if (stepFor(field, noise) <= field.shortest) return;
+    const isTiny = isHidden(field) && STRIDE * field.shortest < unit;
+    if (isTiny) yield* project(field, 0, unit);
+    if (plan.scheme !== "central" || fields.length > FEW || !isShort(field)) return;
     // One projection may miss the gradient by chance, or be ruled by the entries with long steps.
     const draws = Array.from({ length: PROJECTIONS }, (_, k) => k + 1);
-    yield* together(draws.map((draw) => project(field, draw, isHidden ? unit : field.shortest)));
+    yield* together(draws.map((draw) => project(field, draw, isTiny ? unit : field.shortest)));
   }));
 
-  // Another field's derivatives count too, as far as they are larger in any units.
+  // Another input's derivatives count too, as far as they are larger in any units.
   const [steepest, greatestChange] = [0, 1].map((power) =>
     noise.map((_, r) =>
-      fields.reduce((most, f) => Math.max(most, f.largest[r] * f.size ** power), 0)
+      sized.reduce((most, f) => Math.max(most, f.largest[r] * f.size ** power), 0)
     )
   );
   for (const field of fields) {

@@ -6,12 +6,13 @@ import type { Probing } from "../evaluator.ts";
 import { type Plan, type Survey } from "../plan.ts";
 import {
   ACCUMULATED_ROUNDINGS,
-  FEW_ELEMENTS,
+  FEW,
   FIELD_TOLERANCE,
   LEAST_RATIO,
   LONGEST_FIRST_STEP,
   MOST_RETREATS,
   RESOLVED,
+  SAMPLING_MARGIN,
   SHORTENING,
   SIGNIFICANT,
   STATIONARY_SHIFT,
@@ -19,7 +20,7 @@ import {
   THIRD_NODE_GAIN,
 } from "./constants.ts";
 import { type Field, sizeUp, stepFor } from "./fields.ts";
-import { crowding, unitStep } from "./steps.ts";
+import { crowding } from "./steps.ts";
 import { cubicsOf, differences, inRows, roundingOf, type Trial, tryOut, walk } from "./walk.ts";
 
 /** The least step of each field that needs one. */
@@ -38,9 +39,9 @@ export function* lengthen(
   // Any other roughness may be real detail, which a much longer step would pass over.
   const isNoise = trial.isNoise ||
     inRows(plan, rounding, Math.abs).every((unit, r) => noise[r] <= ACCUMULATED_ROUNDINGS * unit);
-  const floors = floorsFor(plan, fields, noise, isNoise);
   // A walk's moves are so short that one entry's truncation shows `crowding` times too small.
   const cubics = inRows(plan, cubicsOf(plan, trial, LEAST_RATIO), Math.abs);
+  const floors = floorsFor(plan, fields, noise, isNoise, cubics.some(Boolean));
   const mayHide = ({ largest, shortest }: Field) =>
     cubics.some((cubic, r) => crowding(plan) * cubic > FIELD_TOLERANCE * largest[r] * shortest);
   const unchecked = fields.filter((field) => floors.has(field) || mayHide(field))
@@ -60,39 +61,45 @@ export function* lengthen(
   const own = yield* noiseOfFew(plan, raise(1), levels);
   const ownRows = inRows(plan, own, Math.abs);
 
-  // Three nodes follow a cubic, so the fourth difference is their truncation error, and falls as h⁴.
-  let [share, isCubic] = [1, false];
-  for (let tries = 0; tries < MOST_RETREATS && !isCubic; tries++) {
+  // Three nodes follow a cubic, so a fourth difference is their error. It falls as h⁴, unless the
+  // step leaps over a narrow feature, so each retreat must be borne out by another walk.
+  let [share, excess] = [1, Infinity];
+  for (let tries = 0; tries < MOST_RETREATS && excess > SIGNIFICANT; tries++) {
     const long = yield* walk(plan, raise(share).map((h, j) => h > steps[j] ? h / 2 : 0));
     if (!long) break;
-    const excess = inRows(plan, differences(long, 4), Math.abs).reduce((most, fourth, r) => {
-      const allowed = [...floors].map(([{ tolerance, largest }, h]) => tolerance * largest[r] * h);
-      const harmless = Math.max(THIRD_NODE_GAIN * ownRows[r], share * Math.min(...allowed));
-      return Math.max(most, fourth > noise[r] ? fourth / harmless : 0);
-    }, 1);
-    const retreat = excess ** -0.25;
-    share *= retreat;
-    isCubic = retreat > RESOLVED;
+    excess = inRows(plan, differences(long, 4), Math.abs).reduce(
+      (most, fourth, r) =>
+        fourth > noise[r] ? Math.max(most, fourth / (THIRD_NODE_GAIN * ownRows[r])) : most,
+      1,
+    );
+    share *= excess ** -0.25;
   }
+  if (excess > SIGNIFICANT) return { steps, largest, unchecked };
   // Near a stationary point G is no measure, and what noise leaves unknown is as good as zero.
   for (const [{ largest, bend, size }, floor] of floors) {
     ownRows.forEach((level, r) => {
       const error = level / (share * floor);
       if (error > STATIONARY_SHIFT * size * bend[r]) return;
-      largest[r] = Math.max(largest[r], 2 * error / FIELD_TOLERANCE);
+      largest[r] = Math.max(largest[r], THIRD_NODE_GAIN * error / FIELD_TOLERANCE);
     });
   }
-  return { steps: raise(share), largest, unchecked, noise: isCubic ? own : undefined };
+  return { steps: raise(share), largest, unchecked, noise: own };
 }
 
-function floorsFor(plan: Plan, fields: Field[], noise: Float64Array, isNoise: boolean): Floors {
+function floorsFor(
+  plan: Plan,
+  fields: Field[],
+  noise: Float64Array,
+  isNoise: boolean,
+  isCubic: boolean,
+): Floors {
   return new Map(fields.flatMap((field) => {
-    const [needed, { size, shortest, index }] = [stepFor(field, noise), field];
+    const [needed, { size, shortest }] = [stepFor(field, noise), field];
     if (needed <= shortest || plan.scheme !== "central") return [];
-    if (!isNoise && needed > STRIDE * shortest) return [];
+    if (!isNoise && (isCubic || needed > STRIDE * shortest)) return [];
     // Steps beyond the inputs' size go to one side, where noise counts for much more.
-    const oneSided = needed > RESOLVED * size ? unitStep(plan, index) : 0;
-    const wanted = Math.max(SIGNIFICANT * needed, oneSided);
+    const wanted = needed *
+      (SIGNIFICANT * needed > RESOLVED * size ? SAMPLING_MARGIN : SIGNIFICANT);
     return [[field, Math.min(wanted, LONGEST_FIRST_STEP * Math.max(size, 1))]];
   }));
 }
@@ -107,7 +114,7 @@ function* noiseOfFew(
   levels: Float64Array,
 ): Probing<Float64Array> {
   const entries = [...raised.keys()].filter((j) => raised[j] > STRIDE * plan.steps[j]);
-  const every = Math.ceil(entries.length / FEW_ELEMENTS);
+  const every = Math.ceil(entries.length / FEW);
   const few = new Set(entries.filter((_, k) => k % every === every >> 1));
   const steps = plan.steps.map((step, j) => few.has(j) ? step : 0);
   const [trial, rounding] = [few.size ? yield* tryOut(plan, steps) : undefined, roundingOf(plan)];

@@ -17,6 +17,7 @@ import {
   SIGNIFICANT,
   SLOW_SERIES,
   STRAIGHTNESS,
+  STRIDE,
 } from "./constants.ts";
 import type { Lengths } from "./line.ts";
 import type { Estimate } from "./richardson.ts";
@@ -54,14 +55,15 @@ export function areConsistent(a: Rated, b: Rated): boolean {
 
 /**
  * `estimates` go from the shortest step to the longest. `known` is the noise that an output of some
- * size is sure to have.
+ * size is sure to have, and `typical` the size of the slopes around it, if there are any.
  */
 export function rate(
   estimates: readonly Estimate[],
   range: Lengths,
   known: (size: number) => number,
+  typical: number,
 ): Rated[] {
-  const { quantum, unit } = range;
+  const { quantum, unit, toZero } = range;
   // An output that stays still says nothing, unless it stays so beyond any stair, or up to a kink.
   // If a shorter step moved it on more sides, it has only come back to the same value by chance.
   const isFlat = estimates.some(({ step, moved, isKink }, k) =>
@@ -69,6 +71,13 @@ export function rate(
     (isKink || 2 * step >= Math.max(quantum, moved * CANCELLATION_WIDTH * unit)) &&
     estimates.slice(0, k).every((shorter) => shorter.moved <= moved)
   );
+  // Noise moves every node. Steps that leap only from the point have passed a feature near zero,
+  // unless its slope would be absurd, as it is where terms cancel at the point.
+  const leaps = estimates.filter((it) =>
+    it.side && it.step > toZero && levelOf(it) > SAMPLING_MARGIN * known(it.size) &&
+    it.apart < RESOLVED * levelOf(it) && levelOf(it) < STRIDE * typical * toZero
+  );
+  const [passed, height] = leaps.length > 1 ? [leaps[0].step, levelOf(leaps[0])] : [Infinity, 0];
   const withLevel = (level: number) => {
     let [steppedOver, jump] = [0, 0];
     return estimates.map((estimate, k): Rated => {
@@ -84,6 +93,7 @@ export function rate(
       // A step to one side of a kink sees the slope of that side alone.
       if (isKink) jump = curvature;
       else if (side) truncation = Math.max(truncation, jump);
+      if (estimate.step >= passed) truncation = Math.max(truncation, height / toZero);
       const error = moved || (isFlat && !steppedOver) ? Math.hypot(truncation, noise) : Infinity;
       const relative = isKink ? 1 : Math.max(error / signal, steppedOver / change || 0);
       steppedOver = Math.max(steppedOver, levelOf(estimate));

@@ -12,6 +12,8 @@ export interface Estimate {
   readonly slope: number;
   /** The larger term beyond the second: truncation error, which grows as h², and any noise. */
   readonly residual: number;
+  /** The noise level that the nodes show among themselves, without the base point. */
+  readonly apart: number;
   /** The slope's error for noise of 1 in each output. */
   readonly gain: number;
   /** h·|y″|, the slope's change over one step. At a kink it is the jump of the slope. */
@@ -45,10 +47,14 @@ export function extrapolate({ step, side, nodes, ys }: Stencil, y: Float64Array)
   const onOutputs = total.map((weight, k) => weight * (step / nodes[k]));
   const gain = Math.hypot(...onOutputs, onOutputs.reduce((sum, weight) => sum + weight)) / step;
   const spread = Math.abs(2 * nodes[0] / (nodes[0] - nodes[1]));
+  const third = nodes.map((t) =>
+    1 / nodes.reduce((all, u) => u === t ? all : all * (t - u) / step, 1)
+  );
+  const norm = Math.hypot(...third);
   const chords = new Float64Array(count);
 
   return (i: number): Estimate => {
-    let [slope, before, after, size] = [0, 0, 0, Math.abs(y[i])];
+    let [slope, before, after, apart, size] = [0, 0, 0, 0, Math.abs(y[i])];
     for (let k = 0; k < count; k++) {
       chords[k] = (ys[k][i] - y[i]) / nodes[k];
       // About the first chord, so that a straight line gives no rounding of our own.
@@ -56,6 +62,7 @@ export function extrapolate({ step, side, nodes, ys }: Stencil, y: Float64Array)
       slope += total[k] * excess;
       before += penultimate[k] * excess;
       after += last[k] * excess;
+      apart += third[k] / norm * (ys[k][i] - ys[0][i]);
       size = Math.max(size, Math.abs(ys[k][i]));
     }
     slope += chords[0];
@@ -70,6 +77,7 @@ export function extrapolate({ step, side, nodes, ys }: Stencil, y: Float64Array)
     const flickers = (chords[2] && !chords[0]) || (chords[3] && !chords[1]);
     const moved = flickers ? 2 : +Boolean(chords[0]) + +Boolean(chords[1]);
     const change = step * Math.max(Math.abs(chords[0]), Math.abs(chords[1]));
-    return { step, side, slope, residual, gain, curvature, size, change, moved, isKink };
+    apart = Math.abs(apart);
+    return { step, side, slope, residual, apart, gain, curvature, size, change, moved, isKink };
   };
 }

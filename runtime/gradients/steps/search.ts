@@ -14,7 +14,6 @@ import {
   STATIONARY_SHIFT,
   STRIDE,
 } from "./constants.ts";
-import type { Line } from "./line.ts";
 import { nextStep } from "./next_step.ts";
 import { ARITHMETIC } from "./precision.ts";
 import { type Estimate, extrapolate } from "./richardson.ts";
@@ -62,8 +61,9 @@ export function* search(
       // Over a step as long as the output's features, a single residual can vanish by chance.
       const { curvature } = estimate;
       const isLocal = !noise || curvature < RESOLVED * scale || error < FAST_SERIES * curvature;
-      const isAccurate = (isLocal && error <= demand.tolerance(slope) * scale) ||
-        (noise && followsCubic(line, estimate, i, scale));
+      const isAccurate = noise && accuracy.largestOfRows && line.precision === "float64"
+        ? followsCubic(accuracy, estimate, i, scale)
+        : isLocal && error <= demand.tolerance(slope) * scale;
       slopes[i] = slope;
       const isZero = noise && step < range.toZero &&
         Math.abs(slope) + error <= errorOfZero(estimate, range, demand);
@@ -91,9 +91,9 @@ export function* search(
   };
 
   // Where a survey has bounded the noise, a third node shows all that is left: truncation.
-  if (plan.survey?.roughness && plan.scheme === "central") {
+  if (accuracy.roughness && plan.scheme === "central") {
     const stencil = yield* sampler.stencil(next, 3);
-    if (stencil) keepUnsettled(stencil, plan.survey.roughness);
+    if (stencil) keepUnsettled(stencil, accuracy.roughness);
     if (open.length === 0) return found;
   }
   for (let tries = 0; next !== undefined && tries < MOST_STEPS; tries++) {
@@ -116,17 +116,23 @@ export function* search(
   return estimators.size ? found : undefined;
 }
 
-/** Whether three nodes do for a lengthened step, whose residual is the cubic that they remove. */
-function followsCubic(line: Line, estimate: Estimate, output: number, scale: number): boolean {
-  const { unchecked, noise } = line.plan.survey!;
-  if (!noise || !unchecked!.includes(line.leaf!)) return false;
-  const { step, residual, curvature } = estimate;
-  const error = noise[output] / step;
+/** Whether three nodes do for a field's entry, whose residual is the cubic that they remove. */
+function followsCubic(
+  accuracy: Accuracy,
+  estimate: Estimate,
+  output: number,
+  scale: number,
+): boolean {
+  const { line, plan: { survey } } = accuracy;
+  const { step, residual, curvature, gain } = estimate;
+  const noise = (survey!.noise ?? survey!.fieldRoughness!)[output];
+  const error = Math.max(noise, accuracy.demand(output).rounding(estimate.size)) / step;
   // Near a stationary point the slope says nothing of the length of the output's features.
   const isStationary = error <= STATIONARY_SHIFT * line.lengths.unit * curvature / step;
   const size = isStationary ? Math.max(scale, 2 * curvature / CUBIC_REACH) : scale;
   const reach = Math.max(curvature / size, Math.sqrt(6 * residual / size));
-  return error <= FIELD_TOLERANCE * scale && reach <= CUBIC_REACH;
+  return (isStationary ? 1 : gain * step) * error <= FIELD_TOLERANCE * scale &&
+    reach <= CUBIC_REACH;
 }
 
 /** How far each output differs from itself at the base point, if any does. */

@@ -2,62 +2,79 @@
 import type { Probing } from "../evaluator.ts";
 import { leafAt, type Plan } from "../plan.ts";
 import {
-  ACCUMULATED_ROUNDINGS,
   CLEAN,
+  DISTINCT,
   LEAST_RATIO,
   MOST_SHORTENINGS,
+  RESOLVED,
+  SAMPLING_MARGIN,
   SHORTENING,
 } from "./constants.ts";
 import { fieldsOf, unitStep } from "./steps.ts";
-import { cubicsOf, roundingOf, type Trial, tryOut } from "./walk.ts";
+import { cubicsOf, differences, roughOutputs, roundingOf, type Trial, tryOut } from "./walk.ts";
 
 /** The last trial that gained, or the `first` if it cannot be told from the inside of a stair. */
 export function* shorten(plan: Plan, first: Trial): Probing<Trial> {
-  const { inputs, x, y, cotangent } = plan;
+  const { inputs, x, y } = plan;
   const [fields, rounding] = [new Set(fieldsOf(plan)), roundingOf(plan)];
-  const roughIn = ({ roughness }: Trial) =>
-    [...y.keys()].filter((i) =>
-      cotangent?.[i] !== 0 && roughness[i] > ACCUMULATED_ROUNDINGS * rounding[i]
-    );
   const trials = [first];
   let [best, gained] = [first, 0];
+  /** Once truncation is known to be there, a faint cubic must not be left to pass for noise. */
+  const roughIn = (trial: Trial) => {
+    const cubics = gained ? cubicsOf(plan, trial, LEAST_RATIO) : undefined;
+    const faint = [...y.keys()].filter((i) =>
+      Math.abs(cubics?.[i] ?? 0) > SAMPLING_MARGIN * rounding[i]
+    );
+    return [...new Set([...roughOutputs(plan, trial), ...faint])];
+  };
 
   // Most singular points are at zero, so the entries near it go first, and then all.
   for (const isNearZero of [true, false]) {
     let before = best;
     for (let share = 1 / SHORTENING; trials.length <= MOST_SHORTENINGS; share /= SHORTENING) {
-      const [rough, longer] = [roughIn(before), before.steps];
-      const steps = longer.map((step, j) => {
+      const [rough, longer] = [roughIn(before), before];
+      const steps = longer.steps.map((step, j) => {
         if (!fields.has(leafAt(inputs, j))) return step;
         return isNearZero ? Math.min(step, share * Math.abs(x[j]) || step) : step / SHORTENING;
       });
-      if (!rough.length || steps.every((step, j) => LEAST_RATIO * step > longer[j])) break;
+      if (!rough.length || steps.every((step, j) => LEAST_RATIO * step >= longer.steps[j])) break;
       const trial = yield* tryOut(plan, steps);
-      if (!trial) break;
-      trials.push(trial);
-      // Truncation falls at least about as the step does. No roughness is the inside of a stair.
-      const gains = (i: number) =>
-        trial.roughness[i] > 0 &&
-        SHORTENING * Math.max(trial.roughness[i], rounding[i]) < 2 * before.roughness[i];
-      if (rough.every(gains)) {
+      // No roughness at all is the inside of a stair.
+      if (!trial || !rough.every((i) => trial.roughness[i] > 0)) break;
+      trials.push(before = trial);
+      const falls = rough.map((i) =>
+        longer.roughness[i] / Math.max(trial.roughness[i], rounding[i])
+      );
+      // Truncation falls faster than the step, and noise not at all.
+      if (falls.every((fall) => fall > (isNearZero ? 1 / RESOLVED : DISTINCT * SHORTENING))) {
         gained++;
         best = { ...trial, isSingular: isNearZero || best.isSingular };
-      } else if (isNearZero || !mayLeapOver(plan, before, rough)) {
-        if (isNearZero || !rough.every((i) => trial.roughness[i] > 0 && !gains(i))) break;
-        const roughness = best.roughness.map((level, i) => Math.max(level, trial.roughness[i]));
-        best = { ...best, roughness, isNoise: true };
-        break;
+      } else if (isNearZero) break;
+      else if (falls.every((fall) => fall < 1 / RESOLVED) && !leapsAtOnce([longer, trial], rough)) {
+        if (longer.steps === best.steps) best = withNoise(best, trial);
+        if (!mayLeapOver(plan, longer, rough)) break;
       }
-      before = trial;
     }
   }
   // Roughness also falls once, as a step comes to fit inside a stair. A true cubic rules that out.
   const cubics = trials.map((trial) => cubicsOf(plan, trial));
-  return gained !== 1 || roughIn(first).every((i) => cubics.some((it) => it[i])) ? best : first;
+  const isProven = roughOutputs(plan, first).every((i) => cubics.some((it) => it[i]));
+  return gained !== 1 || isProven ? best : first;
+}
+
+function withNoise(trial: Trial, shorter: Trial): Trial {
+  const roughness = trial.roughness.map((level, i) => Math.max(level, shorter.roughness[i]));
+  return { ...trial, roughness, isNoise: true };
 }
 
 /** Whether a trial may have passed over the outputs' features, so that the next need not gain yet. */
 function mayLeapOver(plan: Plan, { steps, ys, roughness }: Trial, outputs: number[]): boolean {
   return outputs.some((i) => roughness[i] > CLEAN * Math.abs(ys.at(-1)![i] - ys[0][i])) ||
     steps.some((step, j) => step > SHORTENING * unitStep(plan, leafAt(plan.inputs, j)));
+}
+
+/** Whether some output is rough only up to the first node of each trial, as at a narrow feature. */
+function leapsAtOnce(trials: readonly Trial[], outputs: readonly number[]): boolean {
+  const thirds = trials.map((trial) => [differences(trial, 3), differences(trial, 3, 1)]);
+  return outputs.some((i) => thirds.every(([near, far]) => Math.abs(far[i] / near[i]) < RESOLVED));
 }

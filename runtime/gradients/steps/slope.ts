@@ -70,6 +70,7 @@ function* sumOfSlopes(lines: Line[], slopes: Float64Array): Probing<Doubt | unde
 function worstDoubt(accuracy: Accuracy, found: Map<number, Assessment>): Doubt | undefined {
   let worst: Doubt | undefined;
   for (const [i, assessment] of found) {
+    if (accuracy.isNegligible(i, assessment.best.error)) continue;
     const doubt = doubtOf(accuracy.line, i, assessment, accuracy.demand(i));
     if (doubt?.fatal) return doubt;
     if (doubt && !(worst && worst.error >= doubt.error)) worst = doubt;
@@ -124,9 +125,9 @@ function screen(accuracy: Accuracy, stencil: Stencil, slopes: Float64Array) {
   const { plan: { outputs, y, cotangent, survey, directions }, line, largestOfRows } = accuracy;
   const { ys: [ya, yb = ya] } = stencil;
   const [curvatures, gain] = [difference(y, stencil, slopes), gainOf(stencil)];
-  const roughness = survey?.roughness;
+  const { roughness } = accuracy;
   // Three points cannot tell noise or an inflection from a straight line. A survey can.
-  const blind = roughness ? survey.unchecked?.includes(line.leaf!) : directions.kind !== "signs";
+  const blind = roughness ? survey!.unchecked?.includes(line.leaf!) : directions.kind !== "signs";
 
   for (let leaf = 0; leaf < outputs.length; leaf++) {
     const { offset, size } = outputs[leaf];

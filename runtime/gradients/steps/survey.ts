@@ -5,14 +5,14 @@
 import { type Probing, together } from "../evaluator.ts";
 import { type Leaf, leafAt, partOf, type Plan } from "../plan.ts";
 import { farMove } from "./assess.ts";
-import { FEW_ELEMENTS, SHORTENING, STRIDE } from "./constants.ts";
+import { FEW, SHORTENING, STRIDE } from "./constants.ts";
 import { lengthen } from "./lengthen.ts";
 import { pointAlong } from "./line.ts";
 import { ARITHMETIC, type Precision } from "./precision.ts";
 import { shorten } from "./shorten.ts";
 import { outputsAt } from "./stencil.ts";
 import { fieldsOf, unitStep } from "./steps.ts";
-import { EVERYTHING, NODES, roundingOf, type Trial, tryOut, uneven } from "./walk.ts";
+import { EVERYTHING, NODES, roughOutputs, roundingOf, type Trial, tryOut, uneven } from "./walk.ts";
 
 export const SURVEY_EVALUATIONS = NODES.length - 1;
 
@@ -43,15 +43,22 @@ export function* surveyModel(plan: Plan): Probing<Surveyed> {
   const first = tried ?? (yield* tryUnitSteps(plan, fields));
   if (!first) return { plan: { ...plan, survey: { independent } } };
 
-  const trial = fields.size && plan.scheme === "central" ? yield* shorten(plan, first) : first;
-  const { roughness, ys } = trial;
-  const shortened = { ...plan, steps: trial.steps };
-  const { steps, ...found } = fields.size
-    ? yield* lengthen(shortened, trial)
-    : { steps: plan.steps };
+  const survey = { independent, roughness: first.roughness };
+  const seenIn = ({ ys }: Trial) =>
+    outputs.map((leaf) => precisionSeen(ys.map((y) => partOf(y, leaf))));
+  if (fields.size === 0) return { plan: { ...plan, survey }, seen: seenIn(first) };
+
+  // Roughness that comes of the other inputs says nothing of a field's steps.
+  const isField = (j: number) => fields.has(leafAt(inputs, j));
+  const own = fields.size < inputs.length && roughOutputs(plan, first).length
+    ? yield* tryOut(plan, first.steps.map((step, j) => isField(j) ? step : 0))
+    : undefined;
+  const trial = plan.scheme === "central" ? yield* shorten(plan, own ?? first) : own ?? first;
+  const shortened = plan.steps.map((step, j) => isField(j) ? trial.steps[j] : step);
+  const { steps, ...ofFields } = yield* lengthen({ ...plan, steps: shortened }, trial);
   return {
-    plan: { ...plan, steps, survey: { independent, roughness, ...found } },
-    seen: outputs.map((leaf) => precisionSeen(ys.map((y) => partOf(y, leaf)))),
+    plan: { ...plan, steps, survey: { ...survey, ...ofFields, fieldRoughness: trial.roughness } },
+    seen: seenIn(first),
   };
 }
 
@@ -66,7 +73,7 @@ function* tryUnitSteps(plan: Plan, fields: ReadonlySet<number>): Probing<Trial |
 
 /** The output leaves that stay as they are when all of an input leaf moves far. */
 function* unmovedBy(plan: Plan, { offset, size }: Leaf): Probing<number[]> {
-  if (size <= FEW_ELEMENTS) return [];
+  if (size <= FEW) return [];
   const { x, y, outputs } = plan;
   const rounding = roundingOf(plan).reduce((most, own) => Math.max(most, own || 0), 0);
   const moves = new Float64Array(x.length);

@@ -2,7 +2,7 @@
 import { mix32 } from "../../../gpu/signs.ts";
 import type { Probing } from "../evaluator.ts";
 import { leafAt, type Plan } from "../plan.ts";
-import { SIGNIFICANT } from "./constants.ts";
+import { ACCUMULATED_ROUNDINGS, SIGNIFICANT } from "./constants.ts";
 import { inwardSigns, pointAlong } from "./line.ts";
 import { ARITHMETIC } from "./precision.ts";
 import { outputsAt } from "./stencil.ts";
@@ -98,6 +98,14 @@ function roughnessOf(plan: Plan, walked: Walk): Float64Array {
   // Two samples of noise may both be small, hence the 2.
   return near.map((value, i) =>
     Math.max(2 * Math.abs(value), 2 * Math.abs(far[i]), bend ? share * Math.abs(bend[i]) : 0)
+  );
+}
+
+/** The outputs in use whose roughness is more than the rounding of ordinary arithmetic. */
+export function roughOutputs(plan: Plan, { roughness }: Trial): number[] {
+  const rounding = roundingOf(plan);
+  return [...plan.y.keys()].filter((i) =>
+    plan.cotangent?.[i] !== 0 && roughness[i] > ACCUMULATED_ROUNDINGS * rounding[i]
   );
 }
 

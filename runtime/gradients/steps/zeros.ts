@@ -21,11 +21,11 @@ const RETREAT = 10;
 
 /** The largest change of an output that may be rounding alone, as in a conserved sum. */
 export function roundingBand(accuracy: Accuracy, output: number): number {
-  const { y, survey } = accuracy.plan;
+  const { y } = accuracy.plan;
   const demand = accuracy.demand(output);
   const [rounding, { scatter }] = [demand.rounding(Math.abs(y[output])), demand];
   // Greater roughness may be real detail.
-  const surveyed = Math.min(survey?.roughness?.[output] ?? 0, CONSTANT_ROUNDINGS * rounding);
+  const surveyed = Math.min(accuracy.roughness?.[output] ?? 0, CONSTANT_ROUNDINGS * rounding);
   return SIGNIFICANT * Math.max(2 * rounding, surveyed, scatter);
 }
 

@@ -79,6 +79,48 @@ Deno.test("one entry at a sharp inflection is not lost among many", async () => 
   }
 });
 
+Deno.test("a lengthened step does not leap over a narrow feature", async () => {
+  for (const [K, offset] of [[1e-9, 1], [1e-8, 100], [1e-6, 1e3]]) {
+    const x = Array.from({ length: 20 }, (_, i) => K * (1 + 0.5 * sin(i)));
+    const f = (x) => x.reduce((sum, t, i) => sum + (i ? t : K * t / (K + t)), offset);
+    assertClose((await gradientOf(f, { x })).slopes, x.map((_, i) => i ? 1 : 0.25), 1e-3);
+  }
+  for (const [width, offset, at] of [[1e-5, 1e3, 0.5], [1e-4, 1e5, 0], [1e-4, 1e7, 0]]) {
+    const x = Array.from(
+      { length: 60 },
+      (_, i) => i === 7 ? at + 0.6 * width : 2 * sin(1 + 1.7 * i),
+    );
+    const term = (t, i) => i === 7 ? Math.hypot(t - at, width) : t * t / 4;
+    const { slopes } = await gradientOf((x) => x.reduce((sum, t, i) => sum + term(t, i), offset), {
+      x,
+    });
+    assertClose(
+      [slopes[7]],
+      [0.6 / Math.hypot(0.6, 1)],
+      1e-2,
+      `a width of ${width} beside ${offset}`,
+    );
+  }
+});
+
+Deno.test("a steep slope at a tiny entry is not replaced by that of a long step", async () => {
+  const random = seeded(71);
+  const x = Array.from({ length: 200 }, () => 10 ** (-20 * random()));
+  const { slopes } = await gradientOf((x) => x.reduce((sum, t) => sum + Math.sqrt(t), 0), { x });
+  assertClose(slopes, x.map((t) => 0.5 / Math.sqrt(t)), 1e-2);
+});
+
+Deno.test("a field is as cheap beside short arrays that are sharper, or matter more", async () => {
+  const x = Array.from({ length: 200 }, (_, i) => 170 + sin(i * i));
+  const spread = (x, [mean]) => x.reduce((sum, t) => sum + Math.cosh(t - mean), 0);
+  const slopes = x.map((t) => Math.sinh(t - 170));
+  const exact = [...slopes, -slopes.reduce((a, b) => a + b)];
+  await assertCheapAndRight(spread, { x, mean: [170] }, exact, "a shared mean");
+  const w = x.map((t) => t - 170);
+  const faint = (w, [bias]) => exp(bias) + w.reduce((sum, t) => sum + 1e-13 * sin(t), 0);
+  await assertCheapAndRight(faint, { w, bias: [0.5] }, [...w.map(() => 0), exp(0.5)], "a bias");
+});
+
 Deno.test("a long step to one side of a faint kink does not overrule a short one", async () => {
   const x = Array.from({ length: 400 }, (_, i) => i === 7 ? 0.1314 : 2 * sin(1 + 1.7 * i));
   for (const gap of [1e-6, 2e-6, 2.7e-6, 4e-6]) {

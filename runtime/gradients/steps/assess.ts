@@ -63,10 +63,9 @@ export function assess(estimates: readonly Estimate[], range: Range, demand: Dem
   const { slope, error, isKink, curvature } = best;
   const size = Math.max(Math.abs(slope), demand.floor, isKink ? curvature : 0);
   const goal = demand.tolerance(slope) * size;
-  // Far beyond a tiny input all slopes are small, which does not refute one that was seen near it.
-  const isDenied = best.step > range.toZero && best.relative > ROUGH &&
-    rated.some((it) => it.step < range.toZero && Math.abs(it.slope) > Math.max(it.error, goal));
-  const isAccurate = !isDenied && (error <= goal || isZero(best, rated, range, demand));
+  // Far beyond a tiny input all slopes are small, so a step that has not resolved it proves nothing.
+  const isBeyond = best.step > range.toZero && best.relative > ROUGH && !isNoiseBound(best);
+  const isAccurate = (error <= goal && !isBeyond) || isZero(best, rated, range, demand);
   return { rated, best, goal, isAccurate };
 }
 

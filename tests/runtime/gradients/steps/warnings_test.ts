@@ -104,10 +104,12 @@ Deno.test("a lengthened step does not leap over a narrow feature", async () => {
 });
 
 Deno.test("a steep slope at a tiny entry is not replaced by that of a long step", async () => {
-  const random = seeded(71);
-  const x = Array.from({ length: 200 }, () => 10 ** (-20 * random()));
-  const { slopes } = await gradientOf((x) => x.reduce((sum, t) => sum + Math.sqrt(t), 0), { x });
-  assertClose(slopes, x.map((t) => 0.5 / Math.sqrt(t)), 1e-2);
+  for (const [seed, length] of [[71, 200], [74, 400]]) {
+    const random = seeded(seed);
+    const x = Array.from({ length }, () => 10 ** (-20 * random()));
+    const { slopes } = await gradientOf((x) => x.reduce((sum, t) => sum + Math.sqrt(t), 0), { x });
+    assertClose(slopes, x.map((t) => 0.5 / Math.sqrt(t)), 1e-2);
+  }
 });
 
 Deno.test("a field is as cheap beside short arrays that are sharper, or matter more", async () => {

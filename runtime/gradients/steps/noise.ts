@@ -71,13 +71,14 @@ export function rate(
     (isKink || 2 * step >= Math.max(quantum, moved * CANCELLATION_WIDTH * unit)) &&
     estimates.slice(0, k).every((shorter) => shorter.moved <= moved)
   );
-  // Noise moves every node. Steps that leap only from the point have passed a feature near zero,
-  // unless its slope would be absurd, as it is where terms cancel at the point.
+  // Noise moves every node. Steps that leap only from the point have passed a narrow feature, at
+  // zero or at a bound, unless its slope would be absurd, as it is where terms cancel at the point.
+  const hiddenBy = (it: Estimate) => it.step > toZero ? levelOf(it) / toZero : typical;
   const leaps = estimates.filter((it) =>
-    it.side && it.step > toZero && levelOf(it) > SAMPLING_MARGIN * known(it.size) &&
-    it.apart < RESOLVED * levelOf(it) && levelOf(it) < STRIDE * typical * toZero
+    it.side && levelOf(it) > SAMPLING_MARGIN * known(it.size) &&
+    it.apart < RESOLVED * levelOf(it) && hiddenBy(it) < STRIDE * typical
   );
-  const [passed, height] = leaps.length > 1 ? [leaps[0].step, levelOf(leaps[0])] : [Infinity, 0];
+  const [passed, hidden] = leaps.length > 1 ? [leaps[0].step, hiddenBy(leaps[0])] : [Infinity, 0];
   const withLevel = (level: number) => {
     let [steppedOver, jump] = [0, 0];
     return estimates.map((estimate, k): Rated => {
@@ -93,7 +94,7 @@ export function rate(
       // A step to one side of a kink sees the slope of that side alone.
       if (isKink) jump = curvature;
       else if (side) truncation = Math.max(truncation, jump);
-      if (estimate.step >= passed) truncation = Math.max(truncation, height / toZero);
+      if (estimate.step >= passed) truncation = Math.max(truncation, hidden);
       const error = moved || (isFlat && !steppedOver) ? Math.hypot(truncation, noise) : Infinity;
       const relative = isKink ? 1 : Math.max(error / signal, steppedOver / change || 0);
       steppedOver = Math.max(steppedOver, levelOf(estimate));

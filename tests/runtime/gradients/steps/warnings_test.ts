@@ -105,7 +105,7 @@ Deno.test("a lengthened step does not leap over a narrow feature", async () => {
 
 Deno.test("a faint barrier counts at the entries that lie close to it", async () => {
   const mu = 1e-9;
-  const x = Array.from({ length: 20 }, (_, i) => [3 * mu, 1 - 3 * mu][i] ?? 0.5 + 0.4 * sin(i));
+  const x = Array.from({ length: 20 }, (_, i) => [1 - 3 * mu, 3 * mu][i] ?? 0.5 + 0.4 * sin(i));
   const f = (x) => x.reduce((sum, t, i) => sum + cos(i) * t - mu * Math.log(t * (1 - t)), 0);
   const exact = x.map((t, i) => cos(i) - mu / t + mu / (1 - t));
   const { slopes } = await gradientOf(f, { x });

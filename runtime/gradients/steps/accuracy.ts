@@ -5,6 +5,7 @@ import {
   FORWARD_MARGIN,
   FORWARD_TOLERANCE,
   LONGEST_LIST,
+  NEGLIGIBLE_CHANGE,
   NEGLIGIBLE_SLOPE,
   SPSA_TOLERANCE,
 } from "./constants.ts";
@@ -59,11 +60,12 @@ export class Accuracy {
     return (this.largestOfRows && survey?.fieldRoughness) ?? survey?.roughness;
   }
 
-  /** Whether an error is too small for a warning beside the gradient's fields, if it has any. */
+  /** Whether an error needs no warning: it is nothing beside a field's slopes, in any units. */
   isNegligible(output: number, error: number): boolean {
-    const { survey, cotangent } = this.plan;
-    const rows = survey?.largest?.findLast(Boolean);
-    return this.weight(output) * error < NEGLIGIBLE_SLOPE * (rows?.[cotangent ? 0 : output] ?? 0);
+    const { survey, cotangent, y } = this.plan;
+    const largest = survey?.largest?.findLast(Boolean)?.[cotangent ? 0 : output] ?? 0;
+    return this.weight(output) * error < NEGLIGIBLE_SLOPE * largest &&
+      error * this.line.lengths.unit <= NEGLIGIBLE_CHANGE * Math.abs(y[output]);
   }
 
   weight(output: number): number {

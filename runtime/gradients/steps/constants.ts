@@ -88,6 +88,8 @@ export const SHORTENING = 20;
 export const MOST_SHORTENINGS = 9;
 /** The further random lines that size up a gradient before its steps are lengthened. */
 export const PROJECTIONS = 4;
+/** The short arrays and scalars, from the last, whose slopes are sized up beside a faint field. */
+export const MOST_LISTS = 8;
 /** Three nodes pass on about this many times the noise of a central difference. */
 export const THIRD_NODE_GAIN = 5;
 /** Over this share of an output's features, they err by a third of `FIELD_TOLERANCE`. */

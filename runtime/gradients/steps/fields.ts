@@ -5,6 +5,7 @@ import {
   FEW,
   FIELD_TOLERANCE,
   LONGEST_LIST,
+  MOST_LISTS,
   PROJECTIONS,
   RESOLVED,
   SIGNIFICANT,
@@ -60,10 +61,11 @@ export function* sizeUp(plan: Plan, whole: Walk, noise: Float64Array): Probing<F
   const isShort = (field: Field) => stepFor(field, noise) > field.shortest;
   const isHidden = (field: Field) => !field.largest.some(Boolean);
   // The other inputs' derivatives may be the largest, which matters only to a faint field.
-  const others = fields.some((field) => isShort(field) || isHidden(field))
-    ? [...inputs.keys()].filter((k) => !rules[k].given && !fields.some(({ index }) => index === k))
-      .slice(-LONGEST_LIST).map(blank)
-    : [];
+  const lists = [...inputs.keys()].filter((k) =>
+    inputs[k].size > 0 && inputs[k].size <= LONGEST_LIST && !rules[k].given
+  );
+  const isFaint = fields.some((field) => isShort(field) || isHidden(field));
+  const others = isFaint ? lists.slice(-MOST_LISTS).map(blank) : [];
   yield* together(others.map((other) => project(other, 0)));
   const sized = [...fields, ...others];
   yield* together(fields.map(function* (field) {

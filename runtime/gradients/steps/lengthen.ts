@@ -3,7 +3,7 @@
  * asks the same of each entry: a step of at least ε / (tolerance·G), if truncation allows it.
  */
 import type { Probing } from "../evaluator.ts";
-import { type Plan, type Survey } from "../plan.ts";
+import type { Plan, Survey } from "../plan.ts";
 import {
   ACCUMULATED_ROUNDINGS,
   FEW,

@@ -121,6 +121,20 @@ Deno.test("a steep slope at a tiny entry is not replaced by that of a long step"
   }
 });
 
+Deno.test("a faint field may stand beside an empty array", async () => {
+  const x = Array.from({ length: 20 }, (_, i) => sin(i));
+  const f = (x) => x.reduce((sum, t) => sum + sin(t), 1e6);
+  await assertCheapAndRight(f, { x, none: [] }, x.map(cos), "an empty array");
+});
+
+Deno.test("a short array's doubt is kept beside a field, unless it changes nothing", async () => {
+  const x = Array.from({ length: 20 }, (_, i) => sin(i));
+  const logOf = async (term, at) =>
+    (await gradientOf((x, [t]) => x.reduce((sum, a) => sum + a, term(t)), { x, t: [at] })).log;
+  assert.match(await logOf((t) => Number((t / 2e11).toPrecision(3)), 2.3456e11), /along t\[0\]/);
+  assert.equal(await logOf((t) => 1 + 1e-12 * tanh(5 * t), 0), "");
+});
+
 Deno.test("a field is as cheap beside short arrays that are sharper, or matter more", async () => {
   const x = Array.from({ length: 200 }, (_, i) => 170 + sin(i * i));
   const spread = (x, [mean]) => x.reduce((sum, t) => sum + Math.cosh(t - mean), 0);

@@ -24,7 +24,8 @@ function assertAllPassed(name, result) {
 }
 
 Deno.test("the index lists every example", () => {
-  const listed = linkTargets(readPage("examples/README.md")).sort();
+  const links = linkTargets(readPage("examples/README.md"));
+  const listed = links.filter((target) => !target.startsWith("../")).sort();
   assert.deepEqual(listed, FOLDERS.map((name) => `${name}/README.md`));
 });
 

@@ -1,6 +1,7 @@
 import { dirname } from "node:path";
 import { messageOf } from "../../platform/errors.ts";
 import { removeAbandonedFolders } from "../../platform/files/held_folder.ts";
+import { collectGarbage } from "../../platform/memory/garbage.ts";
 import { Jobs } from "./jobs/jobs.ts";
 import { isPython, resolveApiPath } from "../project/api_path.ts";
 import type { Settings } from "../settings/settings.ts";
@@ -73,6 +74,8 @@ function running({ settings, pool, jobs, prefix }: Service, http: HttpListener):
   background.use(sweepRegularly(jobs, settings.jobTtl));
   background.use(watchSources(settings, pool));
   removeAbandonedFolders();
+  // Otherwise the first full collection competes with one of the first large answers.
+  collectGarbage();
   return {
     address: http.address,
     prefix,

@@ -32,6 +32,11 @@ export async function apply(inputs, context) {
 export const { jacobian, vectorJacobianProduct } = finiteDifferences(apply);
 `;
 
+/** A `body` for a worker that must be judged before it may step: the first thread waits for it. */
+const AWAIT_WORKER = 'if (me !== "main") Deno.writeTextFileSync(context.inputPath + "/up", "");' +
+  'const up = () => [...Deno.readDirSync(context.inputPath)].some(({ name }) => name === "up");' +
+  "if (moved === 1) while (!up()) await pause(5);";
+
 const X = Array.from({ length: 24 }, (_, i) => i + 1);
 
 async function jacobianOn(folder, threads, inputs = {}, options = {}) {
@@ -85,10 +90,7 @@ Deno.test("a module that is another model when loaded again stays on one thread"
   const model = source({
     factor: '(me === "main" ? 1 : 2)',
     wait: false,
-    // Long enough for a worker to have started and joined in.
-    body: 'if (me !== "main") Deno.writeTextFileSync(context.inputPath + "/up", "");' +
-      'const up = () => [...Deno.readDirSync(context.inputPath)].some(({ name }) => name === "up");' +
-      "if (moved === 1) { while (!up()) await pause(5); await pause(1); }",
+    body: AWAIT_WORKER + "if (moved === 1) await pause(1);",
   });
   using folder = tempFolder({ "tesseract_api.ts": model });
   const { data, threads } = await jacobianOn(folder, 2);
@@ -113,7 +115,9 @@ Deno.test("a model that exits in a worker fails the call", async () => {
 });
 
 Deno.test("a model that is only noisy still gets threads", async () => {
-  const body = "if (moved === 1 && lonely()) await pause(50); x[22] += 1e-11 * Math.random();";
+  // Noise in every output, so that no two evaluations agree by chance.
+  const body = AWAIT_WORKER + "if (moved === 1 && lonely()) await pause(500);" +
+    "for (let i = 0; i < x.length; i++) x[i] += 1e-11 * Math.random();";
   using folder = tempFolder({ "tesseract_api.ts": source({ body, wait: false }) });
   const { data, threads } = await jacobianOn(folder, 2);
   assert.equal(threads, 2);

@@ -1,5 +1,6 @@
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { selfCommand } from "../../platform/installation.ts";
 import { run } from "./executable.ts";
 
 export const ROOT = fileURLToPath(new URL("../../", import.meta.url));
@@ -20,6 +21,21 @@ export function folderAside() {
 export function tesseract(args, options = {}) {
   const cwd = options.cwd ?? folderAside();
   return run([Deno.execPath(), "run", "-A", join(ROOT, "main.ts"), ...args], { ...options, cwd });
+}
+
+/** The command of a `tesseract` whose main thread runs the JavaScript `source` first. */
+export function commandAfter(source) {
+  const preload = `--preload=data:text/javascript,${encodeURIComponent(source)}`;
+  return selfCommand().toSpliced(2, 0, preload);
+}
+
+/** The command of a `tesseract` that makes `file` once Ctrl-C would reach it as an abort. */
+export function commandThatListens(file) {
+  return commandAfter(`const { addSignalListener } = Deno;
+    Deno.addSignalListener = (...args) => {
+      addSignalListener(...args);
+      Deno.writeTextFileSync(${JSON.stringify(file)}, "");
+    };`);
 }
 
 /** A temporary folder with the given files, for `using`. */

@@ -55,7 +55,7 @@ export async function start([program, ...args], ready, options = {}) {
     await drained;
     return { ...await status, log };
   };
-  return { match: await promise, stop, [Symbol.asyncDispose]: () => stop() };
+  return { match: await promise, log: () => log, stop, [Symbol.asyncDispose]: () => stop() };
 }
 
 /** Compares an array of a json response, flattened, with `expected` to `tolerance`. */

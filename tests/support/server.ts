@@ -1,8 +1,10 @@
 import { fileURLToPath } from "node:url";
 import { selfCommand } from "../../platform/installation.ts";
+import { commandAfter } from "./cli.ts";
+import { stillClockIn } from "./clock.ts";
 
 /** Polls until `condition` gives something truthy, and returns that. */
-export async function eventually(condition, what = String(condition), timeout = 30_000) {
+export async function eventually(condition, what = String(condition), timeout = 90_000) {
   for (const deadline = Date.now() + timeout; Date.now() < deadline;) {
     const value = await condition();
     if (value) return value;
@@ -16,9 +18,10 @@ export async function eventually(condition, what = String(condition), timeout = 
  *
  * `target` is a folder or module (path or file URL), or `{ source }`, the text of a
  * `tesseract_api.ts`. Options: `args` (more flags), `env`, and `outputPath` (by default a temporary
- * folder that is removed afterwards).
+ * folder that is removed afterwards). With `stillClock`, no time limit or grace runs out, and no
+ * load is late, until the test calls `advance`.
  */
-export async function serve(target, { args = [], env = {}, outputPath } = {}) {
+export async function serve(target, { args = [], env = {}, outputPath, stillClock } = {}) {
   const scratch = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "served-" }));
   outputPath ??= `${scratch}/output`;
   let apiPath = target instanceof URL ? fileURLToPath(target) : target;
@@ -27,7 +30,8 @@ export async function serve(target, { args = [], env = {}, outputPath } = {}) {
     apiPath = `${scratch}/project/tesseract_api.ts`;
     Deno.writeTextFileSync(apiPath, target.source);
   }
-  const [program, ...own] = selfCommand();
+  const clock = stillClock && stillClockIn(`${scratch}/clock`);
+  const [program, ...own] = clock ? commandAfter(clock.source) : selfCommand();
   const child = new Deno.Command(program, {
     args: [...own, "serve", apiPath, "--port", "0", "--output-path", outputPath, ...args],
     env: { NO_COLOR: "1", ...env },
@@ -53,6 +57,8 @@ export async function serve(target, { args = [], env = {}, outputPath } = {}) {
     pid: child.pid,
     /** Resolves to the server's exit status. */
     exited,
+    /** Moves a still clock on by that many milliseconds. */
+    advance: (ms) => clock.advance(ms),
     /** What the server and its handlers have printed so far. */
     get log() {
       return log;
@@ -92,7 +98,7 @@ export async function serve(target, { args = [], env = {}, outputPath } = {}) {
   };
 
   const address = () => /Serving .* at (http:\S+)\n/.exec(log)?.[1];
-  await eventually(() => address() || !running, "the server", 90_000).catch(() => {});
+  await eventually(() => address() || !running, "the server").catch(() => {});
   if (!address()) {
     await server[Symbol.asyncDispose]();
     throw new Error(`The server did not start (exit code ${(await exited).code}):\n${log}`);

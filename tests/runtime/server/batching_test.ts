@@ -35,8 +35,9 @@ const source = `
   export const { jacobian } = finiteDifferences(apply, { device: "cpu" });
   export const shutdown = async () => (await sleep(20), console.log("shut down", Deno.pid));`;
 
-async function serveBatches(args) {
-  const server = await serve({ source }, { args: ["--threads", "1", "--no-simd", ...args] });
+async function serveBatches(flags, options) {
+  const args = ["--threads", "1", "--no-simd", ...flags];
+  const server = await serve({ source }, { args, ...options });
   let files = 0;
   const file = () => `${server.outputPath}/../marks_${files++}`;
   const queued = (count) =>
@@ -164,8 +165,15 @@ Deno.test("applyBatch", async (t) => {
 });
 
 Deno.test("the time limit fails only the slow call of a batch", async () => {
-  await using server = await serveBatches(["--timeout", "2", "--stop-grace", "0"]);
-  const [quick, slow] = await server.together([{}, { act: "spin" }]);
+  const flags = ["--timeout", "1", "--stop-grace", "0"];
+  await using server = await serveBatches(flags, { stillClock: true });
+  const file = server.file();
+  const [quick, slow] = await server.together([{}, { act: "spin", file }]);
+  const spunIn = (sizes) => eventually(async () => (await marks(file)).join() === sizes);
+  await spunIn("2");
+  server.advance(1001);
   assert.equal(await sizeOf(quick, 0), 1);
+  await spunIn("2,1");
+  server.advance(1001);
   await json(slow, 504);
 });

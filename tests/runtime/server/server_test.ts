@@ -73,7 +73,9 @@ Deno.test("a replacement worker", async (t) => {
 
   await t.step("that hangs shows in the probes, and holds up no time limit or end", async () => {
     folder.write("mood", "hang");
-    await text(apply({ say: "a\n2026-01-01T00:00:00Z POST /forged 200\r\x1b[2J" }), 500);
+    const say = "a\n2026-01-01T00:00:00Z POST /forged 200\r\x1b[2J";
+    const failing = await json(apply({ say }, AS_JOB), 202);
+    assert.equal((await outcome(server, failing)).error.status, 500);
     assert.match((await json(apply({}), 504)).detail, /No worker loaded/);
     const statuses = ["/livez", "/readyz", "/health"].map((path) => statusOf(server.get(path)));
     assert.deepEqual(await Promise.all(statuses), [200, 503, 503]);
@@ -83,8 +85,8 @@ Deno.test("a replacement worker", async (t) => {
     assert.doesNotMatch(server.log, /calls that are left/);
   });
 
-  await t.step("a caller's text stays text in the log", () => {
-    assert.ok(server.log.includes("a\n  2026-01-01T00:00:00Z POST /forged 200\\u000d\\u001b[2J"));
+  await t.step("a caller's text stays text in the log", async () => {
+    await server.logged(/a\n {2}2026-01-01T00:00:00Z POST \/forged 200\\u000d\\u001b\[2J/);
   });
 });
 
@@ -214,11 +216,10 @@ Deno.test("a server outlives running out of file descriptors", unixOnly, async (
   await eventually(async () => (await text(fetch(`${url}metrics`))).includes("_running 1\n"));
   const address = { hostname: url.hostname, port: +url.port };
   const crowd = await Promise.all(Array.from({ length: 120 }, () => Deno.connect(address)));
-  await new Promise((resolve) => setTimeout(resolve, 300));
+  await eventually(() => /New clients wait while \d+ are connected/.test(server.log()));
   open(folder.join("gate"));
   await text(failing, 500);
   await new Promise((resolve) => setTimeout(resolve, 300));
   for (const connection of crowd) connection.close();
   await eventually(() => apply({}).then(async (r) => (await r.json()).answer === 1, () => false));
-  assert.match((await server.stop()).log, /New clients wait while \d+ are connected/);
 });

@@ -97,29 +97,28 @@ Deno.test("a fault fails its own request only", async (t) => {
 });
 
 Deno.test("the time limit", async (t) => {
-  await using server = await serveMoody([
-    "--timeout",
-    "1",
-    "--job-timeout",
-    "0.1",
-    "--stop-grace",
-    "1",
-    "--debug",
-  ]);
+  const args = ["--timeout", "1", "--job-timeout", "0.1", "--stop-grace", "1", "--debug"];
+  await using server = await serveMoody(args, { stillClock: true });
+  /** Once the act has begun, lets `ms` pass. */
+  const after = (file, ms) => marks(file).then(() => server.advance(ms));
 
   await t.step("stops a busy loop, and does not count the wait behind it", async () => {
     const file = server.file();
     const spinning = server.apply({ act: "spin", file });
     const [worker] = await marks(file);
     const waiting = server.works();
+    await eventually(async () => await server.metric("tesseract_calls_queued") === 1);
+    server.advance(1001);
     assert.match((await json(spinning, 504)).detail, /time limit of 1 s/);
+    assert.ok(isRunning(worker), "until the end of its grace");
+    server.advance(1001);
     await waiting;
     assert.equal(isRunning(worker), false);
   });
 
   await t.step("first aborts the signal, and keeps a worker that heeds it", async () => {
     const file = server.file();
-    await json(server.apply({ act: "cooperate", file }), 504);
+    await Promise.all([json(server.apply({ act: "cooperate", file }), 504), after(file, 1001)]);
     const next = await server.works();
     const [worker, reason] = await marks(file);
     assert.equal(next, Number(worker));
@@ -128,21 +127,27 @@ Deno.test("the time limit", async (t) => {
 
   await t.step("is a job's own, if one is given", async () => {
     const asJob = { headers: { prefer: "respond-async" } };
-    const { url } = await json(server.apply({ act: "cooperate", file: server.file() }, asJob), 202);
+    const file = server.file();
+    const { url } = await json(server.apply({ act: "cooperate", file }, asJob), 202);
+    await after(file, 101);
     const { error } = await json(server.get(url, { headers: { prefer: "wait=30" } }));
     assert.deepEqual([error.status, /of 0.1 s/.test(error.detail)], [504, true]);
   });
 
   await t.step("--debug serves /test, which is under the limit too", async () => {
-    const spec = (act) => ({
+    const spec = (act, file = "") => ({
       endpoint: "apply",
-      payload: { inputs: { act, file: server.file() } },
+      payload: { inputs: { act, file } },
       expected_exception: "Exception",
     });
     assert.equal((await json(server.post("/test", spec("throw")))).status, "passed");
     assert.equal((await json(server.post("/test", spec("nothing")))).status, "failed");
     await json(server.post("/test", {}), 422);
-    await json(server.post("/test", spec("cooperate")), 504);
+    const file = server.file();
+    await Promise.all([
+      json(server.post("/test", spec("cooperate", file)), 504),
+      after(file, 1001),
+    ]);
     assert.ok("/test" in (await json(server.get("/openapi.json"))).paths);
   });
 
@@ -158,8 +163,13 @@ Deno.test("a module that fails after every load is not restarted without end", a
       export const InputSchema = z.object({});
       export const OutputSchema = z.object({});
       export const apply = () => ({});
-      setTimeout(() => Promise.reject(new Error("the licence has lapsed")), 200);`,
-  });
+      // It fails once the worker has told the server that it is ready.
+      const { stringify } = JSON;
+      JSON.stringify = (message, ...rest) => {
+        if (message?.type === "ready") setTimeout(() => Promise.reject(new Error("the licence has lapsed")));
+        return stringify(message, ...rest);
+      };`,
+  }, { stillClock: true });
   await server.logged(/It fails just after loading/);
   assert.equal(server.log.match(/licence has lapsed/g).length, 3);
   assert.match((await json(server.get("/health"), 503)).detail, /does not load/);

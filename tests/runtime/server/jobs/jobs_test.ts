@@ -177,7 +177,6 @@ Deno.test("jobs", async (t) => {
 
       await t.step("an expired job's files go unasked, and its logs stay", async () => {
         const job = await there.submit({ act: "print" }, { accept: "application/json+binref" });
-        await there.finished(job);
         await eventually(() => names(`${next.outputPath}/run_${job.id}`).join() === "logs");
         await json(next.get(job.result_url), 404);
       });

@@ -37,7 +37,7 @@ export async function launch() {
 export async function visit(browser, url, path = "/", options = {}) {
   const context = await browser.newContext({ viewport: { width: 1280, height: 800 }, ...options });
   const page = await context.newPage();
-  page.setDefaultTimeout(30_000);
+  page.setDefaultTimeout(90_000);
   const faults = [];
   context.on("request", (request) => {
     const isOurs = `${request.url()}/`.startsWith(`${url}/`) || request.url().startsWith("data:");

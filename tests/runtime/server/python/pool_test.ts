@@ -5,14 +5,14 @@ import { runPython } from "../../../support/python.ts";
 import { eventually, serve } from "../../../support/server.ts";
 import { ended, PROBE, probeFolder, PYTHON, testPython } from "../../python/support.ts";
 
-const served = (folder, args, env) =>
-  serve(folder.path, { args: ["--python", PYTHON, ...args], env });
+const served = (folder, args, options) =>
+  serve(folder.path, { args: ["--python", PYTHON, ...args], ...options });
 const statusOf = (answer) => answer.then((response) => response.text().then(() => response.status));
 
 testPython("the service stands in front of Python workers", async (test) => {
   using folder = probeFolder();
   await using server = await served(folder, ["--reload", "--stop-grace", "0.5"], {
-    TESSERACT_TOKEN: "secret",
+    env: { TESSERACT_TOKEN: "secret" },
   });
   await using client = Tesseract.fromUrl(server.url, { token: "secret" });
   const headers = { authorization: "Bearer secret" };
@@ -80,13 +80,16 @@ testPython("a time limit stops the work, and edits wait for a restart", async ()
     "tesseract_api.py": PROBE.replace("+ OFFSET", '+ OFFSET + __import__("late").SHIFT'),
     "late.py": "SHIFT = 0",
   });
-  await using server = await served(folder, ["--timeout", "3"]);
+  await using server = await served(folder, ["--timeout", "1"], { stillClock: true });
   Deno.writeTextFileSync(folder.join("late.py"), "SHIFT = 5");
   Deno.writeTextFileSync(
     folder.join("tesseract_api.py"),
     PROBE.replace("OFFSET = 0", "OFFSET = 7"),
   );
-  assert.equal(await statusOf(server.post("/apply", { inputs: folder.inputs("sleep") })), 504);
+  const sleeping = server.post("/apply", { inputs: folder.inputs("sleep") });
+  await folder.notes("sleep", 1);
+  server.advance(1001);
+  assert.equal(await statusOf(sleeping), 504);
   const [pid, tidied] = await folder.notes("sleep", 2);
   assert.equal(tidied, "tidied");
   await ended([pid]);

@@ -52,8 +52,14 @@ test("a long gradient runs on threads that share tesseract", async ({ tesseract,
     `import { array, differentiable, finiteDifferences, z } from "tesseract";
     const vector = differentiable(array(["n"], "float64"));
     export const InputSchema = z.object({ x: vector }), OutputSchema = z.object({ y: vector });
-    export function apply({ x }: { x: { data: Float64Array } }) {
-      for (const end = Date.now() + 40; Date.now() < end;);
+    const helped = import.meta.dirname + "/helped";
+    const pause = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
+    export async function apply({ x }: { x: { data: Float64Array } }) {
+      const moved = x.data.filter((v) => !Number.isInteger(v)).length;
+      if (moved === 0) await pause(40);
+      // The first thread takes no step until another has, however long that needs to start.
+      if (moved === 1 && self.name === "batch") Deno.writeTextFileSync(helped, "");
+      while (moved === 1 && !await Deno.stat(helped).catch(() => false)) await pause(5);
       return { y: x.data.map((v) => v * v) };
     }
     export const { vectorJacobianProduct } = finiteDifferences(apply);`,
@@ -64,6 +70,7 @@ test("a long gradient runs on threads that share tesseract", async ({ tesseract,
   const args = ["run", "slow.ts", "vector-jacobian-product", JSON.stringify(body)];
   const { json, stderr } = await tesseract(args, {
     env: { ...options.env, TESSERACT_THREADS: "2" },
+    signal: AbortSignal.timeout(120_000),
   });
   assertArrayClose(json.x, x.map((v) => 2 * v), 1e-6);
   assert.match(stderr, /2 threads/);

@@ -216,7 +216,7 @@ Deno.test("a served Jacobian", async (t) => {
   });
 
   await t.step("shows its progress, and can be cancelled", async () => {
-    const wide = { ...request(0), inputs: { u0: [...initialField(3000)], steps: 500 } };
+    const wide = { ...request(0), inputs: { u0: [...initialField(3000)], steps: 2000 } };
     const job = `/jobs/${(await (await server.post("/jacobian", wide, asJob)).json()).id}`;
     await eventually(async () => (await statusOf(job)).progress?.done > 0);
     assert.equal((await (await server.post(`${job}/cancel`)).json()).status, "cancelled");

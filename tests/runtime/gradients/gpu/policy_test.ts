@@ -13,6 +13,7 @@ import {
   testWithAdapter,
   withSource,
 } from "../../../gpu/device/support.ts";
+import { stillClock } from "../../../support/clock.ts";
 import { relativeError } from "../../../support/reaction_diffusion.ts";
 
 const runBatch = (gpu, ...order) => gpu.runBatch(...order);
@@ -86,6 +87,8 @@ function withPolicy(source, platform, body, at = x) {
       return answer &&
         { ...answer, error: relativeError(answer.values, differences(f, at, batch)) };
     };
+    // The policy corrects its estimates by the time that a batch takes.
+    using _clock = stillClock();
     try {
       await body(ask, seen);
     } finally {

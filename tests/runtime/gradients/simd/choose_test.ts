@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
-import { setTimeout as sleep } from "node:timers/promises";
 import { finiteDifferences } from "tesseract";
 import { invoke } from "../../../../runtime/endpoints/invoke.ts";
 import { ENDPOINTS } from "../../../../runtime/contract/endpoints.ts";
 import { defineApi, loadApi } from "../../../../runtime/project/load_api.ts";
 import { resolveSettings } from "../../../../runtime/settings/settings.ts";
 import { EXAMPLE, tempFolder, tesseract } from "../../../support/cli.ts";
+import { stillClock } from "../../../support/clock.ts";
 import { assertClose } from "../support.ts";
 
 const N = 40;
@@ -27,7 +27,8 @@ export const { jacobian } = finiteDifferences(apply);
 
 /**
  * Calls a gradient endpoint, and counts the real function's calls, whose results `spoil` may change
- * behind the compiler's back. The first call is slow, so that any batch seems to repay compiling.
+ * behind the compiler's back. Only the first call takes time, so that any batch seems to repay
+ * compiling, and no program seems too slow.
  */
 async function gradient(
   folder,
@@ -36,9 +37,10 @@ async function gradient(
   const given = { apiPath: folder.path, outputPath: folder.path, simd, threads: 1, device: "cpu" };
   const settings = resolveSettings({ given: { ...given, loglevel: "error" }, env: {} });
   const loaded = await loadApi(settings);
+  using clock = stillClock();
   let calls = 0;
-  async function apply(inputs, context) {
-    if (calls++ === 0) await sleep(30);
+  function apply(inputs, context) {
+    if (calls++ === 0) clock.advance(30);
     const outputs = loaded.exports.apply(inputs, context);
     spoil?.(outputs.y, inputs.x.data);
     return outputs;
@@ -176,8 +178,10 @@ Deno.test("the line says when SIMD ran, and TESSERACT_SIMD=0 turns it off", asyn
     return tesseract(["run", EXAMPLE, "jacobian", JSON.stringify(body), ...flags], { env });
   };
   using folder = tempFolder();
+  // On a busy machine V8 may optimise a program so late that JavaScript is found to be faster.
+  const optimised = { DENO_V8_FLAGS: "--no-liftoff" };
   const [simd, plain, small] = await Promise.all(
-    [run(1500, 256, {}), run(1500, 256, { TESSERACT_SIMD: "0" }), run(1, 2, {})],
+    [run(1500, 256, optimised), run(1500, 256, { TESSERACT_SIMD: "0" }), run(1, 2, {})],
   );
   assert.match(simd.stderr, /ran on cpu \(\d threads?; SIMD\)/);
   assert.doesNotMatch(plain.stderr + small.stderr, /SIMD/);

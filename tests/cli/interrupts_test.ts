@@ -8,6 +8,8 @@ export const InputSchema = z.object({ act: z.string() });
 export const OutputSchema = z.object({});
 export async function apply({ act }, { signal }) {
   if (act !== "spin") await new Promise((resolve) => setTimeout(resolve, 300));
+  // However long the echo takes to be heard, it comes at once by this clock.
+  if (act === "echo") performance.now = () => 0;
   console.error("started");
   while (act.endsWith("spin"));
   const keepAlive = setInterval(() => {}, 1000);

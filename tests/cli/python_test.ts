@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { selfCommand } from "../../platform/installation.ts";
 import { PROBE, probeFolder, PYTHON, testPython } from "../runtime/python/support.ts";
-import { tempFolder, tesseract } from "../support/cli.ts";
+import { commandThatListens, tempFolder, tesseract } from "../support/cli.ts";
 import { assertArrayClose, succeeded } from "../support/executable.ts";
+import { eventually } from "../support/server.ts";
 
 const env = { TESSERACT_PYTHON: PYTHON };
 const inside = ({ path }) => (...args) => tesseract(args, { cwd: path, env });
@@ -56,12 +56,11 @@ testPython("each failure has its cause, and the exit code of TypeScript's", asyn
 
 testPython("Ctrl-C lets a handler tidy up", async () => {
   using folder = probeFolder();
-  const [program, ...own] = selfCommand();
+  const [program, ...own] = commandThatListens(folder.join("listening"));
   const args = [...own, "run", ".", "apply", payload(folder.inputs("sleep"))];
   const child = new Deno.Command(program, { args, cwd: folder.path, env }).spawn();
   await folder.notes("sleep", 1);
-  // The command listens for signals once it has been idle for a moment.
-  await new Promise((resolve) => setTimeout(resolve, 1000));
+  await eventually(() => folder.list().includes("listening"));
   child.kill("SIGINT");
   assert.equal((await child.status).code, 130);
   assert.equal((await folder.notes("sleep", 2))[1], "tidied");
@@ -116,7 +115,9 @@ testPython("the python recipe passes its test, and check-gradients its differenc
   const cli = inside(folder);
   succeeded(await cli("init", "--name", "wave", "--recipe", "python"));
   assert.match(succeeded(await cli("test", ".")).stdout, /1 passed/);
-  succeeded(await cli("run", ".", "check-gradients", "@example.json", "--finite-differences"));
+  succeeded(
+    await cli("run", ".", "check-gradients", "@example.json", "--finite-differences", "--seed=1"),
+  );
   assert.equal((await cli("runtime", "openapi-schema")).json.info.title, "wave");
   assert.match((await cli("init", "--name", "b")).stderr, /tesseract_api\.py already exists/);
 });

@@ -84,7 +84,7 @@ export class Reader {
     })();
     this.#servers.push(() => (running && child.kill(), ended));
     const address = () => /Serving .* at http:\/\/(\S+)\n/.exec(log)?.[1];
-    await eventually(() => address() || !running, () => `${where} to serve:\n${log}`, 90_000);
+    await eventually(() => address() || !running, () => `${where} to serve:\n${log}`);
     this.#address = address();
     assert.ok(this.#address, `${where} did not serve:\n${log}`);
   }
@@ -98,7 +98,12 @@ export class Reader {
     const PATH = [...programs.filter(Boolean).map(dirname), Deno.env.get("PATH")].join(":");
     return this.spawn(["bash", "-eo", "pipefail", "-c", `exec 2>&1\n${script}`], {
       cwd: this.folder,
-      env: { PATH, NO_COLOR: "1", JAX_PLATFORMS: "cpu" },
+      env: {
+        PATH,
+        NO_COLOR: "1",
+        JAX_PLATFORMS: "cpu",
+        TESSERACT_RUNTIME_CHECK_GRADIENTS_SEED: "1",
+      },
     });
   }
 

@@ -3,7 +3,6 @@
 import csv
 import json
 import sys
-import time
 from pathlib import Path
 from typing import get_args
 
@@ -107,15 +106,19 @@ def check_encodings(client):
 
 def check_streamed_logs(client):
     lines = []
+
+    def hear(line):
+        lines.append(line)
+        # The handler waits for this file, so the first line comes while it runs.
+        (OUTPUT_PATH / "heard").touch()
+
     client._client.run_tesseract(
         "apply",
         {"inputs": {**INPUTS, "extras": {"label": "talk"}}},
         run_id="talking",
-        stream_logs=lambda line: lines.append((line, time.monotonic())),
+        stream_logs=hear,
     )
-    assert [line for line, _ in lines] == ["first line", "second line"], lines
-    # The handler waits 1.5 s between the two, so the first came while it ran.
-    assert lines[1][1] - lines[0][1] > 0.3, lines
+    assert lines == ["first line", "second line"], lines
     with open(OUTPUT_PATH / "run_talking" / "logs" / "metrics.csv") as file:
         [row] = csv.DictReader(file)
     assert (row["key"], row["value"], row["step"]) == ("residual", "0.5", "0")

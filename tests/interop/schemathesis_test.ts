@@ -24,7 +24,7 @@ async function assertConforms(target, phases, answered) {
   assert.equal(code, 0, stdout + stderr);
   for (const name of answered) {
     for (const status of [200, 422]) {
-      assert.ok(server.log.includes(`POST /${name} ${status}`), name);
+      await server.logged(new RegExp(`POST /${name} ${status}`));
     }
   }
 }

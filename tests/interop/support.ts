@@ -44,7 +44,7 @@ export async function servePythonTwin(apiPath = join(TWIN, "tesseract_api.py")) 
     folder[Symbol.dispose]();
   };
   const address = () => /running on (http:\S+) /.exec(log)?.[1];
-  await eventually(() => address() || !running, "Python's server", 90_000).catch(() => {});
+  await eventually(() => address() || !running, "Python's server").catch(() => {});
   if (address()) return { url: address(), outputPath: folder.path, [Symbol.asyncDispose]: stop };
   await stop();
   throw new Error(`Python's server did not start:\n${log}`);

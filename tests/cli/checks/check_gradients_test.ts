@@ -9,7 +9,7 @@ Deno.test("the example's gradients pass, and leave nothing behind", async () => 
   using folder = tempFolder();
   const u0 = Array.from({ length: 12 }, (_, i) => 0.5 + 0.4 * Math.sin(i));
   const args = ["run", EXAMPLE, "check-gradients", request({ u0, steps: 3 }), "--rtol", "1e-4"];
-  const { code, stdout, stderr } = await tesseract(args, { cwd: folder.path });
+  const { code, stdout, stderr } = await tesseract([...args, "--seed", "1"], { cwd: folder.path });
   assert.deepEqual([code, stdout, folder.list()], [0, "", []], stderr);
   assert.equal(stderr.match(/^Gradient check for \w+ passed \(0 failures/gm).length, 3);
   assert.doesNotMatch(stderr, /Finite differences ran/);
@@ -26,7 +26,7 @@ Deno.test("options come from flags, --runtime-args or the environment", async ()
   const run = (program, flags, env = {}) =>
     tesseract([...program, "check-gradients", SKEWED, ...flags], {
       cwd: model.path,
-      env: variables(env),
+      env: variables({ SEED: "1", ...env }),
     });
   const [flagged, forwarded, inherited, invalid] = await Promise.all([
     run(["run", "."], ["--rtol", "0.2", "--seed", "7", "--no-show-progress"], { RTOL: "0.9" }),

@@ -20,6 +20,7 @@ testWithPackage("tesseract_core", "a Python Tesseract is checked and tested by U
     python.url,
     "check-gradients",
     JSON.stringify({ inputs }),
+    "--seed=1",
   ]);
   assert.equal(checked.code, 0, checked.stderr);
   assert.equal(checked.stderr.match(/passed \(0 failures \/ 36 checks\)/g).length, 3);

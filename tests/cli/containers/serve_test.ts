@@ -132,7 +132,8 @@ testWithEngine("serving an image, and managing its containers", async (t) => {
     const [page] = await waitForLine(child.stdout, /^http.*/);
     const document = await fetchBesideEngine(page.replace(/\/docs$/, "/openapi.json"));
     assert.equal(JSON.parse(document).info.description, "Squares\nnumbers");
-    assert.equal(Deno.readTextFileSync(`${folder.path}/browser.opened`), `${page}\n`);
+    const opened = () => Deno.readTextFile(`${folder.path}/browser.opened`).catch(() => "");
+    assert.equal(await eventually(opened), `${page}\n`);
     child.kill("SIGINT");
     assert.equal((await child.status).code, 0);
   });

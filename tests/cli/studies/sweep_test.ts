@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { readNpz } from "../../../encodings/binary/npz.ts";
 import { selfCommand } from "../../../platform/installation.ts";
 import { testOnSlurm } from "../../runtime/gradients/executors/slurm/support.ts";
-import { ROOT, tempFolder, tesseract } from "../../support/cli.ts";
+import { commandThatListens, ROOT, tempFolder, tesseract } from "../../support/cli.ts";
 import { succeeded } from "../../support/executable.ts";
 import { eventually } from "../../support/server.ts";
 
@@ -25,8 +25,7 @@ const SOURCE = `import { array, z } from "tesseract";
 const project = (files = {}) => tempFolder({ "tesseract_api.ts": SOURCE, ...files });
 const sweep = (folder, line) => tesseract(["sweep", ".", ...line.split(" ")], { cwd: folder.path });
 
-function startSweep(folder, line, env = {}) {
-  const [program, ...own] = selfCommand();
+function startSweep(folder, line, env = {}, [program, ...own] = selfCommand()) {
   const args = [...own, "sweep", ".", ...line.split(" ")];
   const streams = { stdin: "null", stdout: "piped", stderr: "piped" };
   const child = new Deno.Command(program, { args, cwd: folder.path, env, ...streams }).spawn();
@@ -95,8 +94,9 @@ Deno.test("samples cover each range, list and run of integers evenly", async () 
 
 Deno.test("Ctrl-C keeps the finished rows, even while a point is in a busy loop", async () => {
   using folder = project();
-  const running = startSweep(folder, "n=1 --vary mode=a,b,hang,c --threads 1");
-  await eventually(() => existsSync(folder.join("hanging")));
+  const command = commandThatListens(folder.join("listening"));
+  const running = startSweep(folder, "n=1 --vary mode=a,b,hang,c --threads 1", {}, command);
+  await eventually(() => ["hanging", "listening"].every((name) => existsSync(folder.join(name))));
   running.interrupt();
   const { code, stdout, stderr } = await running;
   assert.deepEqual([code, stdout], [130, "mode,n,u[0],error\na,1,10,\nb,1,10,\n"]);

@@ -50,13 +50,16 @@ const totalOf = (inputs) => sum([...addends(inputs).values()].flatMap(({ data })
 const dataOf = (value) => value.data ?? [value];
 
 /** y = s x², and total = s times the sum of all other differentiable arrays. */
-export async function apply(inputs) {
+export async function apply(inputs, { outputPath }) {
   const { x, s, extras } = inputs;
   if (extras?.label === "boom") throw new Error("The solver diverged");
   if (extras?.label === "talk") {
     console.log("first line");
     logMetric("residual", 0.5);
-    await new Promise((resolve) => setTimeout(resolve, 1500));
+    for (let tries = 0; !await Deno.stat(`${outputPath}/heard`).catch(() => false); tries++) {
+      if (tries === 3000) throw new Error("Nobody heard the first line");
+      await new Promise((resolve) => setTimeout(resolve, 20));
+    }
     console.error("second line");
   }
   return { y: x.data.map((v) => s * v * v), total: s * totalOf(inputs), extras };

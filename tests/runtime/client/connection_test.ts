@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { ConnectionError, Tesseract, TimeoutError } from "tesseract";
 import { readEvents } from "../../../runtime/client/events.ts";
 import { ROOT, tempFolder } from "../../support/cli.ts";
+import { sparePort } from "../../support/ports.ts";
 import { serve } from "../../support/server.ts";
 import { mockServer, MODEL } from "./support.ts";
 
@@ -26,9 +27,11 @@ Deno.test("our server's refusals of large requests arrive, and its 503s are wait
   await using server = await serve(MODEL, { args });
   const client = Tesseract.fromUrl(server.url);
   const x = new Float64Array(1_000_000).fill(3);
-  const results = await Promise.all([1, 2].map(() => client.apply({ x, seconds: 1 })));
-  assert.deepEqual(results.map(({ y }) => y.data.at(-1)), [9, 9]);
+  const inTheWay = await client.submit("apply", { x: [1], seconds: 600 });
+  const refusedAtFirst = client.apply({ x });
   await server.logged(/POST \/apply 503/);
+  await inTheWay.cancel();
+  assert.equal((await refusedAtFirst).y.data.at(-1), 9);
   await assert.rejects(client.apply({ x: new Float64Array(4_000_000) }), { status: 413 });
 });
 
@@ -83,9 +86,7 @@ Deno.test("what is no Tesseract, or stops half way, gives no result", async () =
   assert.deepEqual((await stream.next()).value, { a: 1 });
   await assert.rejects(stream.next(), ConnectionError);
 
-  const gone = mockServer(() => new Response());
-  await gone[Symbol.asyncDispose]();
-  await assert.rejects(Tesseract.fromUrl(gone.url).health(), {
+  await assert.rejects(Tesseract.fromUrl(`http://127.0.0.1:${sparePort()}`).health(), {
     name: "ConnectionError",
     message: /Cannot reach http.*refused/i,
   });

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { InvalidRequestError, ndarray, Tesseract, TimeoutError } from "tesseract";
 import { tempFolder } from "../../support/cli.ts";
+import { sparePort } from "../../support/ports.ts";
 import { eventually, serve } from "../../support/server.ts";
 import { MODEL } from "./support.ts";
 
@@ -8,7 +9,7 @@ const x = [1, 3];
 
 Deno.test("jobs", async (t) => {
   using folder = tempFolder();
-  const args = ["--path-prefix", "/m", "--token", "t"];
+  const args = ["--path-prefix", "/m", "--token", "t", "--port", `${sparePort()}`];
   await using server = await serve(MODEL, { args, outputPath: folder.path });
   const client = Tesseract.fromUrl(server.url, { token: "t" });
 
@@ -55,11 +56,7 @@ Deno.test("jobs", async (t) => {
     server.kill();
     await server.exited;
     const result = job.result();
-    const port = ["--port", new URL(server.url).port];
-    await using _restarted = await serve(MODEL, {
-      args: [...args, ...port],
-      outputPath: folder.path,
-    });
+    await using _restarted = await serve(MODEL, { args, outputPath: folder.path });
     assert.deepEqual((await result).y, ndarray([1, 9]));
   });
 });

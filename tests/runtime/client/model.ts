@@ -26,6 +26,7 @@ export async function* apply({ x, seconds, partials, end, say, marker, note }, {
     for (let step = 1; step <= partials; step++) yield { y: square(), step };
     if (say) console.log(`${say} begins`);
     if (seconds) {
+      signal.throwIfAborted();
       await new Promise((resolve, reject) => {
         const timer = setTimeout(resolve, seconds * 1000);
         signal.addEventListener("abort", () => (clearTimeout(timer), reject(signal.reason)));

@@ -157,6 +157,8 @@ Deno.test("a client of a server with a token and a path prefix", async (t) => {
     "/models/a",
     "--token",
     "s3cret",
+    "--stop-grace",
+    "10",
   ];
   await using server = await serve(MODEL, { args });
   await assert.rejects(Tesseract.fromUrl(server.url).apply({ x }), { status: 401 });

@@ -66,13 +66,14 @@ Deno.test("a generator's result is its return value, or else what it yielded las
 });
 
 Deno.test("code that outlives its call belongs to no call", async () => {
-  const late = Promise.withResolvers();
+  const [over, late] = [Promise.withResolvers(), Promise.withResolvers()];
   const apply = () => {
     assert.equal(currentCall().endpoint.name, "apply");
-    setTimeout(() => late.resolve(currentCall()), 5);
+    over.promise.then(() => late.resolve(currentCall()));
     return {};
   };
   await callApi({ InputSchema, OutputSchema: z.object({}), apply }, "apply", { inputs: { x: [] } });
+  over.resolve();
   assert.equal(await late.promise, undefined);
 });
 

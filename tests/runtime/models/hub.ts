@@ -51,13 +51,13 @@ export function startHub(files) {
   });
 }
 
-/** The first `count` characters of `text`, and then silence or, with `fail`, a broken connection. */
-export function cutShort(text, count, fail = false) {
+/** The first `count` characters of `text`, then silence until `broken` breaks the connection. */
+export function cutShort(text, count, broken = undefined) {
   return new Response(
     new ReadableStream({
       start(controller) {
         controller.enqueue(new TextEncoder().encode(text.slice(0, count)));
-        if (fail) setTimeout(() => controller.close(), 50);
+        broken?.then(() => controller.close());
       },
     }),
     { headers: { "content-length": `${text.length}` } },

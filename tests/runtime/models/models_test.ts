@@ -115,12 +115,15 @@ Deno.test("a download goes on after a kill, a broken connection and a 503", asyn
   hub.intercept = (_, text) => cutShort(text, 3000);
   const [program, ...args] = [...TESSERACT, "models", "pull", folder.join("model")];
   const child = new Deno.Command(program, { args, env, stderr: "null" }).spawn();
-  await eventually(async () => (await list())[0]?.size === 3000, () => "a start", 60_000)
+  await eventually(async () => (await list())[0]?.size === 3000, "a start")
     .finally(() => child.kill("SIGKILL"));
   await child.status;
   assert.equal((await list())[0].complete, false);
 
-  const faults = [() => new Response("", { status: 503 }), (text) => cutShort(text, 5000, true)];
+  const faults = [
+    () => new Response("", { status: 503 }),
+    (text) => cutShort(text, 5000, eventually(async () => (await list())[0].size === 5000)),
+  ];
   hub.intercept = (_, text) => faults.shift()?.(text);
   const { net } = (await pull()).json;
   assert.equal(Deno.readTextFileSync(join(net, "net", "a b.bin")), WEIGHTS);

@@ -73,7 +73,7 @@ Deno.test("a server answers from the version that it began with", async (t) => {
     for (const name of names) Deno.removeSync(folder.join(name));
     await Promise.all([replaceWorker(), replaceWorker()]);
     await assertSlope();
-    assert.match(server.log, /no law\n\s+at .*model\/tesseract_api.ts:14/);
+    await server.logged(/no law\n\s+at .*model\/tesseract_api.ts:14/);
   });
 
   await t.step("and says so once", () => {

@@ -126,7 +126,7 @@ testPython("Ctrl-C half way ends the installer, and the next use starts again", 
   const first = model.spawn();
   const builds = () =>
     existsSync(model.join("helper/builds")) && Deno.readTextFileSync(model.join("helper/builds"));
-  const builder = await eventually(builds, "the build", 90_000);
+  const builder = await eventually(builds, "the build");
   first.kill("SIGINT");
   await first.status;
   await ended([Number(builder)]);

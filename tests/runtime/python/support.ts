@@ -21,7 +21,7 @@ export function probeFolder(files = {}) {
   return {
     ...folder,
     inputs: (act, more = {}) => ({ x: [1, 2], act, file: fileFor(act), ...more }),
-    notes: (act, count) => eventually(() => read(act).length >= count && read(act), act, 90_000),
+    notes: (act, count) => eventually(() => read(act).length >= count && read(act), act),
   };
 }
 

@@ -6,6 +6,7 @@ import { parsePythonLiteral } from "../../../runtime/runs/python_literal.ts";
 import { callApi } from "../../support/api.ts";
 import { tempFolder } from "../../support/cli.ts";
 import { testNeeding } from "../../support/components.ts";
+import { sparePort } from "../../support/ports.ts";
 import { findPythonProgram, pythonCommand } from "../../support/python.ts";
 import { eventually } from "../../support/server.ts";
 
@@ -15,13 +16,8 @@ function run(settings, body) {
   return callApi(api, "apply", { inputs: {} }, settings);
 }
 
-function freePort() {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  return listener.addr.port;
-}
-
 async function startMlflow(folder) {
-  const port = freePort();
+  const port = sparePort();
   const child = pythonCommand("mlflow", [
     ...["server", "--host", "127.0.0.1", "--port", `${port}`, "--workers", "1"],
     ...["--backend-store-uri", "sqlite:///mlflow.db", "--artifacts-destination", "artifacts"],
@@ -142,7 +138,7 @@ testNeeding(
 );
 
 Deno.test("a bad URI, bad arguments or no server stop the call before the handler", async () => {
-  const closed = `http://127.0.0.1:${freePort()}`;
+  const closed = `http://127.0.0.1:${sparePort()}`;
   const cases = [
     [{ mlflowTrackingUri: closed }, /Failed to connect to the MLflow server at http/],
     [{ mlflowTrackingUri: "sqlite:///mlflow.db" }, /got a sqlite: URI/],

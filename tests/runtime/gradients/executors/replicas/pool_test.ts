@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { tempFolder } from "../../../../support/cli.ts";
+import { sparePort } from "../../../../support/ports.ts";
 import { eventually } from "../../../../support/server.ts";
 import {
   assertClose,
@@ -68,8 +69,7 @@ Deno.test("the work of a frozen, a broken and an absent replica goes to the one 
   });
   const intercept = () => eventually(() => frozen.calls > 1 && broken.calls > 1);
   await using sound = await flakyReplica(folder.path, { intercept });
-  const absent = await flakyReplica(folder.path);
-  await absent[Symbol.asyncDispose]();
+  const absent = { url: `http://127.0.0.1:${sparePort()}` };
   await assertJacobian(folder, 8, executorOf(absent, frozen, broken, sound));
 });
 
@@ -123,6 +123,7 @@ Deno.test("a replica that restarts is used again, unless it has become another v
     await using stack = new AsyncDisposableStack();
     const back = { replica: { calls: 0, documents: 0 } };
     const first = await flakyReplica(folder.path, {
+      port: sparePort(),
       intercept: (call, signal) => call > 1 && freeze(signal),
     });
     const isSettled = () =>

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { tempFolder } from "../../../../support/cli.ts";
+import { sparePort } from "../../../../support/ports.ts";
 import { eventually } from "../../../../support/server.ts";
 import {
   assertClose,
@@ -64,9 +65,11 @@ Deno.test("outputs must agree with the module's, and to rounding between replica
   assertClose((await jacobian(folder, executorOf(near))).y.x, exactJacobian(4), 1e-6);
   await assert.rejects(jacobian(folder, executorOf(far)), /other outputs than the Tesseract being/);
 
-  const holding = (call) => call > 1 && eventually(() => false, "nothing", 300).catch(() => {});
-  await using same = await flakyReplica(folder.path, { intercept: holding });
-  await using close = await flakyReplica(twin.path, { intercept: holding });
+  // Neither answers for any point but its first, so the batch lasts until both have been compared.
+  const holding = ({ bodies }, signal) =>
+    bodies.at(-1) !== bodies[0] && eventually(() => signal.aborted);
+  await using same = await flakyReplica(folder.path, { intercept: (_, s) => holding(same, s) });
+  await using close = await flakyReplica(twin.path, { intercept: (_, s) => holding(close, s) });
   await assert.rejects(
     jacobian(folder, executorOf(same, close)),
     /other outputs than http.*y\[\d\] is/,
@@ -86,7 +89,7 @@ Deno.test("an executor that cannot be used is an error", async () => {
   using wrapped = folderOf(
     SOURCE.replace("finiteDifferences(apply", "finiteDifferences((x) => apply(x)"),
   );
-  const replica = await flakyReplica(folder.path);
+  const replica = await flakyReplica(folder.path, { port: sparePort() });
   const given = executorOf(replica);
   await assert.rejects(jacobian(wrapped, given), /only evaluate the exported apply/);
   await assert.rejects(jacobian(folder, { ...given, device: "gpu" }), /--device gpu/);

@@ -5,9 +5,9 @@ import { serve } from "../../../support/server.ts";
 const IMPORTS = 'import { array, differentiable, finiteDifferences, scalar, z } from "tesseract";';
 
 /** Serves the module, and gives a function that asks it one UM-Bridge question. */
-async function bridged(source, { files = {}, args = [] } = {}) {
+async function bridged(source, { files = {}, ...options } = {}) {
   const folder = tempFolder({ "tesseract_api.ts": IMPORTS + source, ...files });
-  const server = await serve(folder.path, { args });
+  const server = await serve(folder.path, options);
   const { models: [name] } = await (await server.get("/Info")).json();
   async function ask(operation, body = {}) {
     const response = await server.post(`/${operation}`, { name, ...body });
@@ -50,7 +50,7 @@ export const OutputSchema = z.object({
   logs: differentiable(array(["n"], "float64")),
 });
 export async function apply({ shift, A, inner: { x, label }, gain, nap }) {
-  if (nap) await new Promise((resolve) => setTimeout(resolve, nap));
+  if (nap) console.log("napping"), await new Promise((resolve) => setTimeout(resolve, nap));
   if (label !== "kept") throw new Error("Another label");
   const n = x.shape[0];
   const y = [0, 1].map((i) => gain * x.data.reduce((s, v, j) => s + A.data[i * n + j] * v, shift));
@@ -62,7 +62,8 @@ const input = [[1, 2, 3, 4, 5, 6], [1, 1, 2], [2]];
 Deno.test("UM-Bridge: vectors are the differentiable fields, flat and in order", async (t) => {
   const gradients = "export const { jacobianVectorProduct, vectorJacobianProduct } =";
   await using model = await bridged(`${PRODUCT} ${gradients} finiteDifferences(apply);`, {
-    args: ["--timeout", "5"],
+    args: ["--timeout", "5", "--stop-grace", "0"],
+    stillClock: true,
   });
   const { ask, refuses } = model;
 
@@ -127,7 +128,10 @@ Deno.test("UM-Bridge: vectors are the differentiable fields, flat and in order",
   await t.step("a failure and the time limit", async () => {
     const failing = { input, config: { inner: { label: "" } } };
     await refuses("Evaluate", failing, "InvalidOutput", /Internal Server Error/, 500);
-    await refuses("Evaluate", { input, config: { nap: 1e6 } }, "InvalidOutput", /time limit/, 504);
+    await Promise.all([
+      refuses("Evaluate", { input, config: { nap: 1e6 } }, "InvalidOutput", /time limit/, 504),
+      model.server.logged(/napping/).then(() => model.server.advance(5001)),
+    ]);
   });
 });
 

@@ -5,7 +5,6 @@ import {
   FORWARD_MARGIN,
   FORWARD_TOLERANCE,
   LONGEST_LIST,
-  NEGLIGIBLE_CHANGE,
   NEGLIGIBLE_SLOPE,
   SPSA_TOLERANCE,
 } from "./constants.ts";
@@ -60,12 +59,12 @@ export class Accuracy {
     return (this.largestOfRows && survey?.fieldRoughness) ?? survey?.roughness;
   }
 
-  /** Whether an error needs no warning: it is nothing beside a field's slopes, in any units. */
+  /** Whether an error needs no warning: it is nothing beside a field's slopes, or the output. */
   isNegligible(output: number, error: number): boolean {
     const { survey, cotangent, y } = this.plan;
     const largest = survey?.largest?.findLast(Boolean)?.[cotangent ? 0 : output] ?? 0;
-    return this.weight(output) * error < NEGLIGIBLE_SLOPE * largest &&
-      error * this.line.lengths.unit <= NEGLIGIBLE_CHANGE * Math.abs(y[output]);
+    const size = Math.min(largest / this.weight(output), Math.abs(y[output]));
+    return error * this.line.lengths.unit < NEGLIGIBLE_SLOPE * size;
   }
 
   weight(output: number): number {

@@ -83,6 +83,8 @@ export const SHORTEST_STEP = 8;
 
 /** The error beside the largest derivative that is kept where noise allows no better. */
 export const FIELD_TOLERANCE = 1e-5;
+/** A walk that is rougher than this many roundings is tried with shorter steps. */
+export const ROUGH_ROUNDINGS = 100;
 /** The factor by which their steps are shortened, and how often at most. */
 export const SHORTENING = 20;
 export const MOST_SHORTENINGS = 9;
@@ -92,8 +94,10 @@ export const PROJECTIONS = 4;
 export const MOST_LISTS = 8;
 /** Three nodes pass on about this many times the noise of a central difference. */
 export const THIRD_NODE_GAIN = 5;
-/** Over this share of an output's features, they err by a third of `FIELD_TOLERANCE`. */
-export const CUBIC_REACH = 0.05;
+/** Their step is this many times longer if they must all lie on one side. */
+export const ONE_SIDED_GAIN = 10;
+/** Over this share of an output's features, they err by far less than `FIELD_TOLERANCE`. */
+export const CUBIC_REACH = 0.025;
 /** How often a lengthened step is tried, and taken back. */
 export const MOST_RETREATS = 4;
 /** Near a stationary point, an error may be what moving the inputs by this share would change. */

@@ -14,7 +14,7 @@ import {
 } from "./constants.ts";
 import { ARITHMETIC } from "./precision.ts";
 import { fieldsOf, typicalSize, unitStep } from "./steps.ts";
-import { inRows, NODES, strides, type Walk, walk } from "./walk.ts";
+import { inRows, NODES, strides, type Trial, type Walk, walk } from "./walk.ts";
 
 /** What is known of one field. Its arrays have an entry for each row of the result. */
 export interface Field {
@@ -39,7 +39,7 @@ export function stepFor({ largest, bend, size, tolerance }: Field, noise: Float6
 }
 
 /** `whole` is a walk of all inputs, and `noise` that of each row. */
-export function* sizeUp(plan: Plan, whole: Walk, noise: Float64Array): Probing<Field[]> {
+export function* sizeUp(plan: Plan, whole: Trial, noise: Float64Array): Probing<Field[]> {
   const { inputs, rules, steps, x } = plan;
   const blank = (index: number): Field => ({
     index,
@@ -69,14 +69,16 @@ export function* sizeUp(plan: Plan, whole: Walk, noise: Float64Array): Probing<F
   yield* together(others.map((other) => project(other, 0)));
   const sized = [...fields, ...others];
   yield* together(fields.map(function* (field) {
-    // A tiny input may just as well be a zero on an ordinary scale.
+    // A tiny input may just as well be a zero on an ordinary scale, and noise may hide a slope.
     const unit = unitStep(plan, field.index);
-    const isTiny = isHidden(field) && STRIDE * field.shortest < unit;
-    if (isTiny) yield* project(field, 0, unit);
+    const isLost = isHidden(field) && !field.bend.some(Boolean) &&
+      (whole.isNoise || STRIDE * field.shortest < unit);
+    const length = isLost ? Math.max(unit, STRIDE * field.shortest) : field.shortest;
+    if (isLost) yield* project(field, 0, length);
     if (plan.scheme !== "central" || fields.length > FEW || !isShort(field)) return;
     // One projection may miss the gradient by chance, or be ruled by the entries with long steps.
     const draws = Array.from({ length: PROJECTIONS }, (_, k) => k + 1);
-    yield* together(draws.map((draw) => project(field, draw, isTiny ? unit : field.shortest)));
+    yield* together(draws.map((draw) => project(field, draw, length)));
   }));
 
   // Another input's derivatives count too, as far as they are larger in any units.

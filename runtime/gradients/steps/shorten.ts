@@ -3,7 +3,6 @@ import type { Probing } from "../evaluator.ts";
 import { leafAt, type Plan } from "../plan.ts";
 import {
   CLEAN,
-  DISTINCT,
   LEAST_RATIO,
   MOST_SHORTENINGS,
   RESOLVED,
@@ -46,13 +45,15 @@ export function* shorten(plan: Plan, first: Trial): Probing<Trial> {
         longer.roughness[i] / Math.max(trial.roughness[i], rounding[i])
       );
       // Truncation falls faster than the step, and noise not at all.
-      if (falls.every((fall) => fall > (isNearZero ? 1 / RESOLVED : DISTINCT * SHORTENING))) {
+      if (falls.every((fall) => fall > 1 / RESOLVED)) {
         gained++;
         best = { ...trial, isSingular: isNearZero || best.isSingular };
       } else if (isNearZero) break;
       else if (falls.every((fall) => fall < 1 / RESOLVED) && !leapsAtOnce([longer, trial], rough)) {
-        if (longer.steps === best.steps) best = withNoise(best, trial);
-        if (!mayLeapOver(plan, longer, rough)) break;
+        if (longer.steps === best.steps || !leapsAtOnce([best], rough)) {
+          best = withNoise(best, trial);
+        }
+        if (!mayLeapOver(plan, trials.slice(0, -1), rough)) break;
       }
     }
   }
@@ -67,10 +68,14 @@ function withNoise(trial: Trial, shorter: Trial): Trial {
   return { ...trial, roughness, isNoise: true };
 }
 
-/** Whether a trial may have passed over the outputs' features, so that the next need not gain yet. */
-function mayLeapOver(plan: Plan, { steps, ys, roughness }: Trial, outputs: number[]): boolean {
-  return outputs.some((i) => roughness[i] > CLEAN * Math.abs(ys.at(-1)![i] - ys[0][i])) ||
-    steps.some((step, j) => step > SHORTENING * unitStep(plan, leafAt(plan.inputs, j)));
+/** Whether all `trials` may have passed over the outputs' features, so that the next need not gain. */
+function mayLeapOver(plan: Plan, trials: readonly Trial[], outputs: number[]): boolean {
+  const isLost = (i: number) =>
+    trials.every(({ ys, roughness }) => roughness[i] > CLEAN * Math.abs(ys.at(-1)![i] - ys[0][i]));
+  return outputs.some(isLost) ||
+    trials.at(-1)!.steps.some((step, j) =>
+      step > SHORTENING * unitStep(plan, leafAt(plan.inputs, j))
+    );
 }
 
 /** Whether some output is rough only up to the first node of each trial, as at a narrow feature. */

@@ -2,17 +2,17 @@
 import { mix32 } from "../../../gpu/signs.ts";
 import type { Probing } from "../evaluator.ts";
 import { leafAt, type Plan } from "../plan.ts";
-import { ACCUMULATED_ROUNDINGS, SIGNIFICANT } from "./constants.ts";
+import { ROUGH_ROUNDINGS, SIGNIFICANT } from "./constants.ts";
 import { inwardSigns, pointAlong } from "./line.ts";
 import { ARITHMETIC } from "./precision.ts";
 import { outputsAt } from "./stencil.ts";
 import { crowding, unitStep } from "./steps.ts";
 
-/** About one step apart, so that a third difference weighs y‴ and noise as a direction does. */
-export const NODES = [0, 0.93, 2.07, 2.96, 4.11];
-
 /** Every node of a move that is a multiple of this many units in the last place is exact. */
-const EXACT_UNITS = 100;
+const EXACT_UNITS = 16;
+
+/** About one step apart, so that a third difference weighs y‴ and noise as a direction does. */
+export const NODES = [0, 15, 33, 47, 66].map((units) => units / EXACT_UNITS);
 
 export const EVERYTHING = { name: "all the inputs at once" };
 
@@ -66,7 +66,8 @@ export function* walk(
     // Rounded inputs would pass for noise, which a direction that knows its own move does not have.
     const unit = EXACT_UNITS * Number.EPSILON * 2 ** Math.floor(Math.log2(Math.abs(x[j])));
     const rough = uneven(j, draw) * length;
-    const move = unit > Number.EPSILON * length ? unit * Math.round(rough / unit) : rough;
+    const units = Math.round(rough / unit) || Math.sign(rough);
+    const move = unit > Number.EPSILON * length ? unit * units : rough;
     const keepsSign = 2 * NODES.at(-1)! * Math.abs(move) < Math.abs(x[j]);
     return keepsSign ? move : Math.abs(move) * (x[j] < 0 ? -1 : 1);
   });
@@ -101,11 +102,11 @@ function roughnessOf(plan: Plan, walked: Walk): Float64Array {
   );
 }
 
-/** The outputs in use whose roughness is more than the rounding of ordinary arithmetic. */
+/** The outputs whose roughness is well above the rounding of their row of the result. */
 export function roughOutputs(plan: Plan, { roughness }: Trial): number[] {
-  const rounding = roundingOf(plan);
-  return [...plan.y.keys()].filter((i) =>
-    plan.cotangent?.[i] !== 0 && roughness[i] > ACCUMULATED_ROUNDINGS * rounding[i]
+  const [{ y, cotangent }, rounding] = [plan, inRows(plan, roundingOf(plan), Math.abs)];
+  return [...y.keys()].filter((i) =>
+    Math.abs(cotangent?.[i] ?? 1) * roughness[i] > ROUGH_ROUNDINGS * rounding[cotangent ? 0 : i]
   );
 }
 

@@ -112,6 +112,54 @@ Deno.test("a faint barrier counts at the entries that lie close to it", async ()
   assert.ok(max(...slopes.map((slope, i) => abs(slope - exact[i]))) < 1e-4, `${slopes}`);
 });
 
+Deno.test("a faint feature is not taken for the noise of a large loss", async () => {
+  for (const [height, width, offset] of [[0.03, 1e-5, 1e5], [0.03, 1e-5, 1e6], [1, 1e-5, 1e7]]) {
+    const x = Array.from({ length: 60 }, (_, i) => i === 7 ? 0.6 * width : 2 * sin(1 + 1.7 * i));
+    const term = (t, i) => t * t / 4 + (i === 7 ? height * width * tanh(t / width) : 0);
+    const { slopes } = await gradientOf((x) => x.reduce((sum, t, i) => sum + term(t, i), offset), {
+      x,
+    });
+    assertClose([slopes[7]], [x[7] / 2 + height / Math.cosh(0.6) ** 2], 1e-2, `beside ${offset}`);
+  }
+});
+
+Deno.test("a loss of timestamps is as cheap, though it has periods of 0.1 s", async () => {
+  const [start, k] = [1.7e9, 20 * PI];
+  const t = Array.from({ length: 100 }, (_, i) => start + 50 + 50 * sin(i * i));
+  const miss = (t, i) => sin(k * (t - start)) - cos(i);
+  const f = (t) => t.reduce((sum, time, i) => sum + miss(time, i) ** 2, 0);
+  const exact = t.map((time, i) => 2 * miss(time, i) * k * cos(k * (time - start)));
+  await assertCheapAndRight(f, { t }, exact, "timestamps");
+});
+
+Deno.test("a loss is as cheap if chaos amplifies its rounding", async () => {
+  const h = 0.02;
+  const statesOf = (u) => {
+    const states = [[1, 1, 20]];
+    for (const push of u) {
+      const [x, y, z] = states.at(-1);
+      const rates = [10 * (y - x), x * (28 - z) - y + push, x * y - 8 / 3 * z];
+      states.push([x, y, z].map((value, k) => value + h * rates[k]));
+    }
+    return states;
+  };
+  const f = (u) => (([x, , z]) => (x - 8) ** 2 + (z - 27) ** 2)(statesOf(u).at(-1));
+  const u = Array(300).fill(0);
+  const states = statesOf(u);
+  let [a, b, c] = [2 * (states[300][0] - 8), 0, 2 * (states[300][2] - 27)];
+  // The adjoint of Euler's steps through the Lorenz system.
+  const exact = states.slice(0, -1).reverse().map(([x, y, z]) => {
+    const slope = h * b;
+    [a, b, c] = [
+      a + h * (-10 * a + (28 - z) * b + y * c),
+      b + h * (10 * a - b + x * c),
+      c + h * (-x * b - 8 / 3 * c),
+    ];
+    return slope;
+  }).reverse();
+  await assertCheapAndRight(f, { u }, exact, "Lorenz");
+});
+
 Deno.test("a steep slope at a tiny entry is not replaced by that of a long step", async () => {
   for (const [seed, length] of [[71, 200], [74, 400]]) {
     const random = seeded(seed);
@@ -133,6 +181,7 @@ Deno.test("a short array's doubt is kept beside a field, unless it changes nothi
     (await gradientOf((x, [t]) => x.reduce((sum, a) => sum + a, term(t)), { x, t: [at] })).log;
   assert.match(await logOf((t) => Number((t / 2e11).toPrecision(3)), 2.3456e11), /along t\[0\]/);
   assert.equal(await logOf((t) => 1 + 1e-12 * tanh(5 * t), 0), "");
+  assert.equal(await logOf((t) => Math.log(exp(t) + 3) - t / 4 + 1e-9 * t, 0), "");
 });
 
 Deno.test("a field is as cheap beside short arrays that are sharper, or matter more", async () => {

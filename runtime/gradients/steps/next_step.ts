@@ -12,7 +12,6 @@ import {
 } from "./assess.ts";
 import {
   ACCUMULATED_ROUNDINGS,
-  DOUBTFUL,
   GREAT_LEAP,
   LEAP,
   LEAST_RATIO,
@@ -55,9 +54,9 @@ function towardsMinimum({ rated, best, goal }: Assessment, range: Range, demand:
     ? over ? between(pivot, over) : lengthen(pivot, range, demand, goal)
     : under
     ? between(under, pivot)
-    : shorten(pivot, over, range, goal);
+    : shorten(pivot, range, goal);
   // A step that moves nothing is the mark of rounding, which needs a long one.
-  const isRounded = shortest.error === Infinity && !isNoiseBound(pivot) && !converges(pivot);
+  const isRounded = shortest.error === Infinity && !isNoiseBound(pivot);
   return [
     isSingular && range.share * range.toZero,
     isRounded && aboveNoise(longest, range),
@@ -126,14 +125,9 @@ function lengthen(short: Rated, range: Range, demand: Demand, goal: number): num
   return isShort(step, range) ? Math.min(wanted, LONG_STEP * unit) : wanted;
 }
 
-function shorten(long: Rated, longer: Rated | undefined, range: Range, goal: number): number {
-  const { step, relative, residual, noise, isKink } = long;
-  // A power law looks the same at every step, however small its residual.
-  const isStalled = longer && relative > Math.max(longer.relative * step / longer.step, DOUBTFUL);
-  if (converges(long) && !isStalled) {
-    const enough = Math.max(Math.sqrt(RESOLVED * goal / residual), 1 / LEAP);
-    return Math.min(Math.max(enough * step, optimum(long)), step / 2);
-  }
+function shorten(long: Rated, range: Range, goal: number): number {
+  const { step, relative, noise, isKink } = long;
+  if (converges(long)) return Math.min(optimum(long), step / 2);
   const shortestAccurate = step * Math.min(SIGNIFICANT * noise / goal, RESOLVED);
   const leap = isKink || GREAT_LEAP * step < range.share * range.scale ? GREAT_LEAP : LEAP;
   return Math.max(step / leap, isKink || relative < RESOLVED ? shortestAccurate : 0);
@@ -146,8 +140,7 @@ function optimum({ step, noise, residual }: Rated): number {
 
 function between(short: Rated, long: Rated): Candidate {
   if (long.step < SIGNIFICANT * short.step) return false;
-  const isPredicted = converges(long) || (long.relative < RESOLVED && optimum(long) > short.step);
-  return isPredicted ? optimum(long) : midway(short, long);
+  return long.relative < RESOLVED ? optimum(long) : midway(short, long);
 }
 
 function midway(short: Rated, long: Rated): number {

@@ -38,6 +38,13 @@ function termWeights(nodes: readonly number[], m: number): number[] {
   });
 }
 
+/** Those of the divided difference over all `nodes`, scaled to pass noise on at its own size. */
+export function differenceWeights(nodes: readonly number[]): number[] {
+  const weights = nodes.map((t) => 1 / nodes.reduce((all, u) => u === t ? all : all * (t - u), 1));
+  const norm = Math.hypot(...weights);
+  return weights.map((weight) => weight / norm);
+}
+
 /** Takes three nodes or four, and returns the estimate for any element of `y`. */
 export function extrapolate({ step, side, nodes, ys }: Stencil, y: Float64Array) {
   const count = nodes.length;
@@ -47,10 +54,7 @@ export function extrapolate({ step, side, nodes, ys }: Stencil, y: Float64Array)
   const onOutputs = total.map((weight, k) => weight * (step / nodes[k]));
   const gain = Math.hypot(...onOutputs, onOutputs.reduce((sum, weight) => sum + weight)) / step;
   const spread = Math.abs(2 * nodes[0] / (nodes[0] - nodes[1]));
-  const third = nodes.map((t) =>
-    1 / nodes.reduce((all, u) => u === t ? all : all * (t - u) / step, 1)
-  );
-  const norm = Math.hypot(...third);
+  const third = differenceWeights(nodes.map((t) => t / step));
   const chords = new Float64Array(count);
 
   return (i: number): Estimate => {
@@ -62,7 +66,7 @@ export function extrapolate({ step, side, nodes, ys }: Stencil, y: Float64Array)
       slope += total[k] * excess;
       before += penultimate[k] * excess;
       after += last[k] * excess;
-      apart += third[k] / norm * (ys[k][i] - ys[0][i]);
+      apart += third[k] * (ys[k][i] - ys[0][i]);
       size = Math.max(size, Math.abs(ys[k][i]));
     }
     slope += chords[0];

@@ -5,6 +5,7 @@ import { leafAt, type Plan } from "../plan.ts";
 import { ROUGH_ROUNDINGS, SIGNIFICANT } from "./constants.ts";
 import { inwardSigns, pointAlong } from "./line.ts";
 import { ARITHMETIC } from "./precision.ts";
+import { differenceWeights } from "./richardson.ts";
 import { outputsAt } from "./stencil.ts";
 import { crowding, unitStep } from "./steps.ts";
 
@@ -66,8 +67,7 @@ export function* walk(
     // Rounded inputs would pass for noise, which a direction that knows its own move does not have.
     const unit = EXACT_UNITS * Number.EPSILON * 2 ** Math.floor(Math.log2(Math.abs(x[j])));
     const rough = uneven(j, draw) * length;
-    const units = Math.round(rough / unit) || Math.sign(rough);
-    const move = unit > Number.EPSILON * length ? unit * units : rough;
+    const move = unit > Number.EPSILON * length ? unit * Math.round(rough / unit) : rough;
     const keepsSign = 2 * NODES.at(-1)! * Math.abs(move) < Math.abs(x[j]);
     return keepsSign ? move : Math.abs(move) * (x[j] < 0 ? -1 : 1);
   });
@@ -82,11 +82,9 @@ export function* walk(
 
 /** Each output's divided difference, scaled so that it passes noise on at its own size. */
 export function differences({ ys }: Walk, order: number, from = 0): Float64Array {
-  const used = NODES.slice(from, from + order + 1);
-  const weights = used.map((t) => 1 / used.reduce((all, u) => u === t ? all : all * (t - u), 1));
-  const [norm, sums] = [Math.hypot(...weights), new Float64Array(ys[0].length)];
-  weights.forEach((weight, k) => {
-    for (let i = 0; i < sums.length; i++) sums[i] += weight / norm * (ys[from + k][i] - ys[0][i]);
+  const sums = new Float64Array(ys[0].length);
+  differenceWeights(NODES.slice(from, from + order + 1)).forEach((weight, k) => {
+    for (let i = 0; i < sums.length; i++) sums[i] += weight * (ys[from + k][i] - ys[0][i]);
   });
   return sums;
 }

@@ -6,6 +6,7 @@ import type { Probing } from "../evaluator.ts";
 import type { Plan, Survey } from "../plan.ts";
 import {
   ACCUMULATED_ROUNDINGS,
+  DISTINCT,
   FEW,
   FIELD_TOLERANCE,
   LEAST_RATIO,
@@ -55,6 +56,11 @@ export function* lengthen(
   });
   const own = yield* noiseOfFew(plan, noisy, levels);
   const ownRows = inRows(plan, own, Math.abs);
+  // Roughness that these entries lack is in a few others, and may be a feature of theirs.
+  if (noise.some((level, r) => level > DISTINCT * Math.sqrt(x.length) * ownRows[r])) {
+    return { steps, largest, unchecked };
+  }
+
   const floorOf = (field: Field, gain = 1) =>
     Math.min(
       SIGNIFICANT * gain * stepFor(field, ownRows),
@@ -75,14 +81,13 @@ export function* lengthen(
 
   // Three nodes follow a cubic, so a fourth difference is their error. It falls as h⁴, unless the
   // step leaps over a narrow feature, so each retreat must be borne out by another walk.
-  const ofAll = noise.map((level, r) => Math.min(level, Math.sqrt(x.length) * ownRows[r]));
   let [share, excess] = [1, Infinity];
   for (let tries = 0; tries < MOST_RETREATS && excess > SIGNIFICANT; tries++) {
     const long = yield* walk(plan, raise(share).map((h, j) => h > steps[j] ? h / 2 : 0));
     if (!long) break;
     excess = inRows(plan, differences(long, 4), Math.abs).reduce(
       (most, fourth, r) =>
-        fourth > ofAll[r] ? Math.max(most, fourth / (THIRD_NODE_GAIN * ownRows[r])) : most,
+        fourth > noise[r] ? Math.max(most, fourth / (THIRD_NODE_GAIN * ownRows[r])) : most,
       1,
     );
     share *= excess ** -0.25;
@@ -90,9 +95,10 @@ export function* lengthen(
   if (excess > SIGNIFICANT) return { steps, largest, unchecked };
   const raised = raise(share);
   // Near a stationary point G is no measure, and what noise leaves unknown is as good as zero.
-  for (const [{ largest, bend, size }, floor] of short.map((it) => [it, floorOf(it)] as const)) {
+  for (const field of short) {
+    const [{ largest, bend, size }, step] = [field, share * floorOf(field)];
     ownRows.forEach((level, r) => {
-      const error = level / (share * floor);
+      const error = level / step;
       if (error > STATIONARY_SHIFT * size * bend[r]) return;
       largest[r] = Math.max(largest[r], THIRD_NODE_GAIN * error / FIELD_TOLERANCE);
     });
@@ -114,8 +120,7 @@ function* noiseOfFew(plan: Plan, entries: number[], levels: Float64Array): Probi
   const trial = yield* tryOut(plan, plan.steps.map((step, j) => few.has(j) ? step : 0));
   return roundingOf(plan).map((rounding, i) => {
     const seen = Math.max(trial?.roughness[i] || levels[i], rounding);
-    // One sample may be too small. But if these entries are far smoother than an even share of the
-    // whole, the rest is detail in other entries.
+    // One sample may well be a tenth of an even share of the whole.
     return Math.max(seen, Math.min(seen / RESOLVED, levels[i] / Math.sqrt(plan.x.length)));
   });
 }

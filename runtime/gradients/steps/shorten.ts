@@ -1,37 +1,22 @@
 /** Shortens the steps of fields for as long as that shows their roughness to be truncation. */
 import type { Probing } from "../evaluator.ts";
 import { leafAt, type Plan } from "../plan.ts";
-import {
-  CLEAN,
-  LEAST_RATIO,
-  MOST_SHORTENINGS,
-  RESOLVED,
-  SAMPLING_MARGIN,
-  SHORTENING,
-} from "./constants.ts";
+import { CLEAN, LEAST_RATIO, MOST_SHORTENINGS, RESOLVED, SHORTENING } from "./constants.ts";
 import { fieldsOf, unitStep } from "./steps.ts";
 import { cubicsOf, differences, roughOutputs, roundingOf, type Trial, tryOut } from "./walk.ts";
 
 /** The last trial that gained, or the `first` if it cannot be told from the inside of a stair. */
 export function* shorten(plan: Plan, first: Trial): Probing<Trial> {
-  const { inputs, x, y } = plan;
+  const { inputs, x } = plan;
   const [fields, rounding] = [new Set(fieldsOf(plan)), roundingOf(plan)];
   const trials = [first];
   let [best, gained] = [first, 0];
-  /** Once truncation is known to be there, a faint cubic must not be left to pass for noise. */
-  const roughIn = (trial: Trial) => {
-    const cubics = gained ? cubicsOf(plan, trial, LEAST_RATIO) : undefined;
-    const faint = [...y.keys()].filter((i) =>
-      Math.abs(cubics?.[i] ?? 0) > SAMPLING_MARGIN * rounding[i]
-    );
-    return [...new Set([...roughOutputs(plan, trial), ...faint])];
-  };
 
   // Most singular points are at zero, so the entries near it go first, and then all.
   for (const isNearZero of [true, false]) {
     let before = best;
     for (let share = 1 / SHORTENING; trials.length <= MOST_SHORTENINGS; share /= SHORTENING) {
-      const [rough, longer] = [roughIn(before), before];
+      const [rough, longer] = [roughOutputs(plan, before), before];
       const steps = longer.steps.map((step, j) => {
         if (!fields.has(leafAt(inputs, j))) return step;
         return isNearZero ? Math.min(step, share * Math.abs(x[j]) || step) : step / SHORTENING;
@@ -44,7 +29,7 @@ export function* shorten(plan: Plan, first: Trial): Probing<Trial> {
       const falls = rough.map((i) =>
         longer.roughness[i] / Math.max(trial.roughness[i], rounding[i])
       );
-      // Truncation falls faster than the step, and noise not at all.
+      // Truncation falls with the step, and noise does not.
       if (falls.every((fall) => fall > 1 / RESOLVED)) {
         gained++;
         best = { ...trial, isSingular: isNearZero || best.isSingular };
@@ -58,9 +43,9 @@ export function* shorten(plan: Plan, first: Trial): Probing<Trial> {
     }
   }
   // Roughness also falls once, as a step comes to fit inside a stair. A true cubic rules that out.
+  if (gained !== 1) return best;
   const cubics = trials.map((trial) => cubicsOf(plan, trial));
-  const isProven = roughOutputs(plan, first).every((i) => cubics.some((it) => it[i]));
-  return gained !== 1 || isProven ? best : first;
+  return roughOutputs(plan, first).every((i) => cubics.some((it) => it[i])) ? best : first;
 }
 
 function withNoise(trial: Trial, shorter: Trial): Trial {

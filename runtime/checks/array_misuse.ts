@@ -24,7 +24,7 @@ import {
   misuseByIteration,
   misuseOfMember,
 } from "../../encodings/arrays/misuse.ts";
-import { isProbe, type Use } from "../../encodings/arrays/probes.ts";
+import { isProbe, takesKeysForIndices, type Use } from "../../encodings/arrays/probes.ts";
 import type { Api } from "../contract/api.ts";
 import type { Field } from "../schemas/field.ts";
 
@@ -365,6 +365,12 @@ class Finder {
         const item = memberOf(this.#use(node.right, scope, misuseByIteration), "0");
         if ("declarations" in node.left) this.#bind(node.left.declarations[0].id, item, scope);
         return void this.#visit(node.body, scope);
+      }
+      case "ForInStatement": {
+        const { source, start } = node.loc!;
+        const isMisuse = takesKeysForIndices(pathToFileURL(source!), start.line);
+        if (isMisuse) this.#use(node.right, scope, misuseByIteration);
+        break;
       }
       case "CatchClause":
         scope = { names: new Map(), doubtful: outer.doubtful, parent: outer };

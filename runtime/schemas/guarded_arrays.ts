@@ -11,14 +11,17 @@ import {
   misuseOfMember,
 } from "../../encodings/arrays/misuse.ts";
 import type { NDArray } from "../../encodings/arrays/ndarray.ts";
-import { isProbe, type Use } from "../../encodings/arrays/probes.ts";
+import { isProbe, takesKeysForIndices, type Use } from "../../encodings/arrays/probes.ts";
 import { isAuthors } from "../../platform/frames.ts";
 
 /** The places that were found to be probes, which may run in a loop. */
 const probes = new Set<string>();
 
+/** The use that `for…in` makes of an array. */
+const KEYS = Symbol();
+
 /** Libraries probe any object for `length` to see whether it is a list. They find none. */
-function refuse(misuse: Misuse | undefined, use?: Use): void {
+function refuse(misuse: Misuse | undefined, use?: Use | typeof KEYS): void {
   if (!misuse) return;
   const error = new TypeError(describeMisuse(misuse));
   const frames = error.stack?.split("\n").filter((line) => /:\d+:\d+\)?$/.test(line)) ?? [];
@@ -26,7 +29,8 @@ function refuse(misuse: Misuse | undefined, use?: Use): void {
   const caller = frames[2] ?? "";
   if (probes.has(caller) || !isAuthors(caller) || /\/(node_modules|npm)\//.test(caller)) return;
   const [, file, line] = /(file:[^?#]*).*:(\d+):\d+\)?$/.exec(caller)!;
-  if (!use || !isProbe(use, new URL(file), Number(line))) throw error;
+  const place = [new URL(file), Number(line)] as const;
+  if (use === KEYS ? takesKeysForIndices(...place) : !use || !isProbe(use, ...place)) throw error;
   probes.add(caller);
 }
 
@@ -53,6 +57,10 @@ const GUARD: object = new Proxy(LIKE_OBJECT, {
     if (key === Symbol.iterator) refuse(misuseByIteration(), Symbol.iterator);
     else if (typeof key === "string") refuse(misuseOfMember(key), key);
     return Reflect.get(target, key, array);
+  },
+  ownKeys(target) {
+    refuse(misuseByIteration(), KEYS);
+    return Reflect.ownKeys(target);
   },
   set(target, key, value, array) {
     if (typeof key === "string" && /^-?\d/.test(key)) refuse(misuseOfMember(key));

@@ -25,10 +25,12 @@ export function* shorten(plan: Plan, first: Trial): Probing<Trial> {
       const trial = yield* tryOut(plan, steps);
       // No roughness at all is the inside of a stair.
       if (!trial || !rough.every((i) => trial.roughness[i] > 0)) break;
-      trials.push(before = trial);
+      // From the least so far, since one sample of noise may well be ten times the next.
       const falls = rough.map((i) =>
-        longer.roughness[i] / Math.max(trial.roughness[i], rounding[i])
+        Math.min(...trials.map(({ roughness }) => roughness[i])) /
+        Math.max(trial.roughness[i], rounding[i])
       );
+      trials.push(before = trial);
       // Truncation falls with the step, and noise does not.
       if (falls.every((fall) => fall > 1 / RESOLVED)) {
         gained++;

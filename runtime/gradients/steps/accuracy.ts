@@ -5,7 +5,9 @@ import {
   FORWARD_MARGIN,
   FORWARD_TOLERANCE,
   LONGEST_LIST,
+  MOST_CANCELLATION,
   NEGLIGIBLE_SLOPE,
+  SIGNIFICANT,
   SPSA_TOLERANCE,
 } from "./constants.ts";
 import type { Line } from "./line.ts";
@@ -14,7 +16,7 @@ import { ARITHMETIC, coarser, precisionOf } from "./precision.ts";
 export class Accuracy {
   readonly plan: Plan;
   /** By output leaf. */
-  readonly tolerances: readonly number[];
+  tolerances: readonly number[];
   /** How far each output differs from itself at the base point, if any does. */
   scatter?: Float64Array;
   /** The largest derivative known so far: by output leaf or, with a cotangent, weighted over all. */
@@ -31,6 +33,27 @@ export class Accuracy {
         ? Math.max(FORWARD_TOLERANCE, FORWARD_MARGIN * tolerance)
         : tolerance;
     });
+  }
+
+  /**
+   * Where the terms of a VJP cancel, as near a least-squares fit, each needs so many more digits.
+   * `slopes` are the first differences, and `gain` their error for noise of 1.
+   */
+  allowForCancellation(slopes: Float64Array, gain: number): void {
+    const { cotangent, scheme, y } = this.plan;
+    if (!cotangent || scheme !== "central" || this.line.precision !== "float64") return;
+    let [sum, terms, moved] = [0, 0, 0];
+    for (let i = 0; i < slopes.length; i++) {
+      if (cotangent[i] === 0 || slopes[i] === 0) continue;
+      sum += cotangent[i] * slopes[i];
+      terms += (cotangent[i] * slopes[i]) ** 2;
+      moved += Math.abs(cotangent[i] * y[i]);
+    }
+    // Terms that cancel down to their rounding are a conserved sum, which has no digits to gain.
+    if (Math.abs(sum) <= SIGNIFICANT * gain * ARITHMETIC.float64.roundoff * moved) return;
+    const left = SIGNIFICANT * Math.max(Math.abs(sum), this.largestOfRows?.[0] ?? 0);
+    const lost = Math.min(Math.sqrt(terms) / left, MOST_CANCELLATION);
+    if (lost > 1) this.tolerances = this.tolerances.map((tolerance) => tolerance / lost);
   }
 
   /** Notes that a derivative in output `leaf` is at least this large, times its cotangent. */

@@ -33,6 +33,8 @@ export const WARNING_MARGIN = 5;
 /** A one-sided series whose residual is larger may converge slowly, and err `SLOW_SERIES` times more. */
 export const FAST_SERIES = 1e-4;
 export const SLOW_SERIES = 10;
+/** Where the terms of a VJP cancel, their tolerance is up to this many times tighter. */
+export const MOST_CANCELLATION = 1e4;
 /** The tolerances of SPSA, whose own noise is far larger, and of forward differences. */
 export const SPSA_TOLERANCE = 3e-2;
 export const FORWARD_TOLERANCE = 1e-4;

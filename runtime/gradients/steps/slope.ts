@@ -126,6 +126,7 @@ function screen(accuracy: Accuracy, stencil: Stencil, slopes: Float64Array) {
   const { ys: [ya, yb = ya] } = stencil;
   const [curvatures, gain] = [difference(y, stencil, slopes), gainOf(stencil)];
   const { roughness } = accuracy;
+  accuracy.allowForCancellation(slopes, gain);
   // Three points cannot tell noise or an inflection from a straight line. A survey can.
   const blind = roughness ? survey!.unchecked?.includes(line.leaf!) : directions.kind !== "signs";
 

@@ -38,3 +38,27 @@ Deno.test("outputs that have died away do not shorten the steps of a VJP", async
   const error = max(...x.map((t, i) => abs(slopes[i] - weights[i] * (1 + 4 * t ** 3))));
   assert.ok(error < 1e-8 && calls <= 2 * x.length + 5, `off by ${error}, in ${calls} calls`);
 });
+
+Deno.test("residuals as the cotangent give the gradient of a fit that is nearly done", async () => {
+  const times = Array.from({ length: 200 }, (_, i) => 3 * i + sin(i));
+  const f = ([period, phase, mean]) => times.map((t) => mean + sin(t / period + phase));
+  const x = Float64Array.of(0.9, 0, 1);
+  const column = times.map((t) => -t / x[0] ** 2 * cos(t / x[0]));
+  const dot = (a, b) => a.reduce((sum, value, i) => sum + value * b[i], 0);
+  const scatter = times.map((_, i) => sin(i * i));
+  for (const left of [1e-1, 1e-2]) {
+    // At the best fit the residuals are orthogonal to the column. These are not quite.
+    const along = dot(scatter, column) / dot(column, column) * (1 - left);
+    const residuals = scatter.map((value, i) => value - along * column[i]);
+    const { slopes } = await vjpOf(f, x, residuals);
+    assertClose(slopes[0], dot(residuals, column), 1e-5, `with ${left} left`);
+  }
+});
+
+Deno.test("a cotangent that sums to a constant costs no more than any other", async () => {
+  const x = Float64Array.from({ length: 100 }, (_, i) => sin(i));
+  const softmax = (x) => x.map((t) => exp(t) / x.reduce((sum, u) => sum + exp(u), 0));
+  const { slopes, calls } = await vjpOf(softmax, x, x.map(() => 1));
+  assert.ok(max(...slopes.map(abs)) < 1e-10, `${slopes}`);
+  assert.ok(calls <= 2 * x.length + 5, `${calls} calls`);
+});

@@ -82,7 +82,8 @@ export function* search(
       const { best: { slope, error }, isAccurate } = assessment;
       const [wanted, weight] = [nextStep(assessment, range, demand), accuracy.weight(i)];
       found.set(i, assessment);
-      slopes[i] = slope;
+      // Where a short step moves nothing, a long one that has no digit is no reason to leave zero.
+      slopes[i] = assessment.rated[0].change || Math.abs(slope) > error ? slope : 0;
       if (wanted && weight * error > largest) [next, largest] = [wanted, weight * error];
       if (wanted || !isAccurate) return true;
       accuracy.raise(leafAt(plan.outputs, i), weight * (Math.abs(slope) - error));

@@ -52,6 +52,14 @@ Deno.test("on a kink the slope is the mean of both sides", async () => {
   assertClose(data.slice(1), [0.5, Math.E], 1e-6);
 });
 
+Deno.test("the far tails of a narrow peak do not take their slopes from long steps", async () => {
+  const wavelengths = Array.from({ length: 600 }, (_, i) => 5e-7 + i / 600 * 2e-8);
+  const line = ([width, centre, height]) =>
+    wavelengths.map((at) => 100 + height * Math.exp(-(((at - centre) / width) ** 2) / 2));
+  const { data } = await jacobianOf(line, Float64Array.of(1e-10, 5.05e-7, 1800));
+  assert.deepEqual(data.slice(3 * 200), new Float64Array(3 * 400));
+});
+
 Deno.test("stationary points give zeros", async () => {
   for (const f of [Math.cos, (t) => t * t, (t) => t ** 3, (t) => t ** 4, (t) => t ** 1.5]) {
     const { data } = await jacobianOf((x) => x.map(f), new Float64Array(1));

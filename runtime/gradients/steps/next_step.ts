@@ -12,6 +12,7 @@ import {
 } from "./assess.ts";
 import {
   ACCUMULATED_ROUNDINGS,
+  DOUBTFUL,
   GREAT_LEAP,
   LEAP,
   LEAST_RATIO,
@@ -57,11 +58,14 @@ function towardsMinimum({ rated, best, goal }: Assessment, range: Range, demand:
     : shorten(pivot, range, goal);
   // A step that moves nothing is the mark of rounding, which needs a long one.
   const isRounded = shortest.error === Infinity && !isNoiseBound(pivot);
+  // Once truncation has overtaken a good estimate, no longer step can do better.
+  const isBracketed = best.relative < DOUBTFUL && converges(longest) &&
+    longest.residual > SIGNIFICANT * best.error;
   return [
     isSingular && range.share * range.toZero,
     isRounded && aboveNoise(longest, range),
     downhill,
-    aboveNoise(longest, range),
+    !isBracketed && aboveNoise(longest, range),
     !isNoiseBound(pivot) && over?.step > SAMPLING_MARGIN * pivot.step && midway(pivot, over),
   ];
 }

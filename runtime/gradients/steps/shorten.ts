@@ -19,7 +19,10 @@ export function* shorten(plan: Plan, first: Trial): Probing<Trial> {
       const [rough, longer] = [roughOutputs(plan, before), before];
       const steps = longer.steps.map((step, j) => {
         if (!fields.has(leafAt(inputs, j))) return step;
-        return isNearZero ? Math.min(step, share * Math.abs(x[j]) || step) : step / SHORTENING;
+        if (isNearZero) return Math.min(step, share * Math.abs(x[j]) || step);
+        // What looks like noise at a large input is ruled out in fewer trials.
+        const isFar = best.isNoise && step > SHORTENING ** 2 * unitStep(plan, leafAt(inputs, j));
+        return step / SHORTENING ** (isFar ? 2 : 1);
       });
       if (!rough.length || steps.every((step, j) => LEAST_RATIO * step >= longer.steps[j])) break;
       const trial = yield* tryOut(plan, steps);

@@ -40,8 +40,10 @@ export class Accuracy {
    * `slopes` are the first differences, and `gain` their error for noise of 1.
    */
   allowForCancellation(slopes: Float64Array, gain: number): void {
-    const { cotangent, scheme, y } = this.plan;
-    if (!cotangent || scheme !== "central" || this.line.precision !== "float64") return;
+    const { cotangent, scheme, directions, y } = this.plan;
+    const isFine = scheme === "central" && directions.kind !== "signs" &&
+      this.line.precision === "float64";
+    if (!cotangent || !isFine) return;
     let [sum, terms, moved] = [0, 0, 0];
     for (let i = 0; i < slopes.length; i++) {
       if (cotangent[i] === 0 || slopes[i] === 0) continue;

@@ -100,11 +100,15 @@ function roughnessOf(plan: Plan, walked: Walk): Float64Array {
   );
 }
 
-/** The outputs whose roughness is well above the rounding of their row of the result. */
+/** The outputs whose roughness is well above their rounding, or in a VJP above any term's. */
 export function roughOutputs(plan: Plan, { roughness }: Trial): number[] {
-  const [{ y, cotangent }, rounding] = [plan, inRows(plan, roundingOf(plan), Math.abs)];
+  const [{ y, cotangent }, rounding] = [plan, roundingOf(plan)];
+  const coarsest = cotangent?.reduce(
+    (most, c, i) => Math.max(most, Math.abs(c * rounding[i]) || 0),
+    0,
+  );
   return [...y.keys()].filter((i) =>
-    Math.abs(cotangent?.[i] ?? 1) * roughness[i] > ROUGH_ROUNDINGS * rounding[cotangent ? 0 : i]
+    Math.abs(cotangent?.[i] ?? 1) * roughness[i] > ROUGH_ROUNDINGS * (coarsest ?? rounding[i])
   );
 }
 

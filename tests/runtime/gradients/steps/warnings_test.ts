@@ -132,6 +132,14 @@ Deno.test("a loss of timestamps is as cheap, though it has periods of 0.1 s", as
   await assertCheapAndRight(f, { t }, exact, "timestamps");
 });
 
+Deno.test("a loss is as cheap if its inputs are huge and its terms cancel", async () => {
+  const fieldOf = (phase) => Array.from({ length: 30 }, (_, i) => 1e9 * sin(i * i + phase));
+  const inputs = { a: fieldOf(0), b: fieldOf(1) };
+  const f = (a, b) => [...a, ...b].reduce((sum, t) => sum + sin(t / 1e9), 1e6) - 1e6;
+  const exact = [...inputs.a, ...inputs.b].map((t) => cos(t / 1e9) / 1e9);
+  await assertCheapAndRight(f, inputs, exact, "frequencies");
+});
+
 Deno.test("a loss is as cheap if chaos amplifies its rounding", async () => {
   const h = 0.02;
   const statesOf = (u) => {

@@ -61,15 +61,15 @@ export function* lengthen(
     return { steps, largest, unchecked };
   }
 
-  const floorOf = (field: Field, gain = 1) =>
-    Math.min(
-      SIGNIFICANT * gain * stepFor(field, ownRows),
-      LONGEST_FIRST_STEP * Math.max(field.size, 1),
-    );
+  const floors = short.map((field) => {
+    const needed = stepFor(field, ownRows);
+    const longest = LONGEST_FIRST_STEP * Math.max(field.size, 1);
+    const floorAt = (gain: number) => Math.min(SIGNIFICANT * gain * needed, longest);
+    return { field, central: floorAt(1), oneSided: floorAt(ONE_SIDED_GAIN) };
+  });
   const raise = (share: number) => {
     const raised = steps.slice();
-    for (const field of short) {
-      const [central, oneSided] = [floorOf(field), floorOf(field, ONE_SIDED_GAIN)];
+    for (const { field, central, oneSided } of floors) {
       for (const j of entriesOf(plan, field)) {
         const floor = x[j] && 2 * central > Math.abs(x[j]) ? oneSided : central;
         const room = trial.isSingular && Math.abs(x[j]) / SHORTENING || Infinity;
@@ -93,17 +93,15 @@ export function* lengthen(
     share *= excess ** -0.25;
   }
   if (excess > SIGNIFICANT) return { steps, largest, unchecked };
-  const raised = raise(share);
   // Near a stationary point G is no measure, and what noise leaves unknown is as good as zero.
-  for (const field of short) {
-    const [{ largest, bend, size }, step] = [field, share * floorOf(field)];
+  for (const { field: { largest, bend, size }, central } of floors) {
     ownRows.forEach((level, r) => {
-      const error = level / step;
+      const error = level / (share * central);
       if (error > STATIONARY_SHIFT * size * bend[r]) return;
       largest[r] = Math.max(largest[r], THIRD_NODE_GAIN * error / FIELD_TOLERANCE);
     });
   }
-  return { steps: raised, largest, unchecked, noise: own };
+  return { steps: raise(share), largest, unchecked, noise: own };
 }
 
 function entriesOf({ inputs }: Plan, { index }: Field): number[] {

@@ -38,7 +38,7 @@ function termWeights(nodes: readonly number[], m: number): number[] {
   });
 }
 
-/** Those of the divided difference over all `nodes`, scaled to pass noise on at its own size. */
+/** The weights of the divided difference over `nodes`, scaled to pass noise on at its own size. */
 export function differenceWeights(nodes: readonly number[]): number[] {
   const weights = nodes.map((t) => 1 / nodes.reduce((all, u) => u === t ? all : all * (t - u), 1));
   const norm = Math.hypot(...weights);

@@ -14,9 +14,9 @@ export function* shorten(plan: Plan, first: Trial): Probing<Trial> {
 
   // Most singular points are at zero, so the entries near it go first, and then all.
   for (const isNearZero of [true, false]) {
-    let before = best;
+    let longer = best;
     for (let share = 1 / SHORTENING; trials.length <= MOST_SHORTENINGS; share /= SHORTENING) {
-      const [rough, longer] = [roughOutputs(plan, before), before];
+      const rough = roughOutputs(plan, longer);
       const steps = longer.steps.map((step, j) => {
         if (!fields.has(leafAt(inputs, j))) return step;
         if (isNearZero) return Math.min(step, share * Math.abs(x[j]) || step);
@@ -33,7 +33,7 @@ export function* shorten(plan: Plan, first: Trial): Probing<Trial> {
         Math.min(...trials.map(({ roughness }) => roughness[i])) /
         Math.max(trial.roughness[i], rounding[i])
       );
-      trials.push(before = trial);
+      trials.push(trial);
       // Truncation falls with the step, and noise does not.
       if (falls.every((fall) => fall > 1 / RESOLVED)) {
         gained++;
@@ -45,6 +45,7 @@ export function* shorten(plan: Plan, first: Trial): Probing<Trial> {
         }
         if (!mayLeapOver(plan, trials.slice(0, -1), rough)) break;
       }
+      longer = trial;
     }
   }
   // Roughness also falls once, as a step comes to fit inside a stair. A true cubic rules that out.
